@@ -1,0 +1,30 @@
+"""The `moduli` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import sys
+
+import typer
+
+from api.cli import examples, run, summary
+from sampler.errors import InputError, ModuliError
+
+BAD_INPUT, FAILED = 2, 1
+
+app = typer.Typer(
+    help="Monte-Carlo sampling of generalized predator-prey models.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (run.run, summary.summary, examples.examples):
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]  # for ASCII terminals
+    try:
+        app(prog_name="moduli")
+    except ModuliError as error:
+        for line in str(error).splitlines():
+            print(f"error: {line}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

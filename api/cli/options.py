@@ -1,0 +1,36 @@
+"""Arguments and options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from sampler.study import Study
+
+JobArgument = Annotated[
+    str, typer.Argument(metavar="[JOB]", help="A TOML, YAML or JSON file, or an example's name.")
+]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run folder or its URL.")]
+Samples = Annotated[str | None, typer.Option(metavar="N", help="How many samples, such as 1e5.")]
+Seed = Annotated[str | None, typer.Option(metavar="S", help="The seed of all random numbers.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one setting, such as harmonics=3."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Local worker processes.", show_default="one for each core"),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
+]
+
+
+def study_from(
+    job: str, samples: str | None, seed: str | None, settings: list[str] | None
+) -> "Study[Any]":
+    from sampler.jobs.reading import parse_setting, read_study
+
+    overrides = [parse_setting(setting) for setting in settings or []]
+    overrides += [pair for pair in (("samples", samples), ("seed", seed)) if pair[1] is not None]
+    return read_study(job, overrides)

@@ -1,0 +1,82 @@
+import contextlib
+import itertools
+import logging
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from api.cli import options
+from api.cli.summary import describe
+from sampler.errors import RunError
+from sampler.jobs.examples import DEFAULT_EXAMPLE
+
+_INTERRUPTED = 130
+
+
+def run(
+    job: options.JobArgument = DEFAULT_EXAMPLE,
+    samples: options.Samples = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DIR_OR_URL",
+            help="The run folder. One that holds this job is resumed or extended.",
+            show_default="a new folder under runs/",
+        ),
+    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    chunk_size: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="Samples in each task.", show_default="a second's worth"),
+    ] = None,
+) -> None:
+    """Compute a job on a Dask cluster, into a folder of Parquet files."""
+    study = options.study_from(job, samples, seed, settings)
+
+    from api.cli.progress import show_progress
+    from sampler.runs.chunks import check_chunk_size
+    from sampler.runs.storage import Folder
+    from workers.clusters import check_cluster_options, open_cluster
+    from workers.running import complete
+
+    size = None if chunk_size is None else check_chunk_size(chunk_size, study.total, "--chunk-size")
+    check_cluster_options(workers, scheduler)
+    folder = Folder(_new_folder(job) if out is None else out, "--out")
+    for warning in study.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
+    # The driver says what matters about a lost connection; Dask would add a traceback.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # A batch system ends a job with SIGTERM, which deserves the same tidy stop as Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    resume = f"Finished chunks are kept. To resume, repeat the command with --out {folder.url}"
+    try:
+        with show_progress() as report:
+            summary = complete(study, folder, open_cluster(workers, scheduler), size, report)
+    except KeyboardInterrupt:
+        print(f"Interrupted. {resume}", file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
+    except RunError as error:
+        raise RunError(f"{error}\n{resume}") from None
+    assert summary is not None
+    print(describe(summary, folder.url))
+
+
+def _new_folder(job: str) -> Path:
+    stem = re.sub(r"[^\w-]+", "-", Path(job).stem)[:60] + time.strftime("-%Y%m%d-%H%M%S")
+    for attempt in itertools.count(1):
+        path = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
+        # Making it claims the name. Any other failure is explained when the folder is checked.
+        with contextlib.suppress(OSError):
+            if path.exists():
+                continue
+            path.mkdir(parents=True)
+        break
+    return path

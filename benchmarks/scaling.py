@@ -1,0 +1,54 @@
+"""What a second worker gains, what Dask and Parquet cost, and how memory grows with a run."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+from distributed import Client
+
+import workers
+from benchmarks.measuring import MODULI, seconds, watch
+from sampler.jobs.reading import read_study
+from workers.clusters import open_cluster
+
+SAMPLES = 110_000
+
+
+def compute_only(start: int, stop: int) -> None:
+    """The peer: the same samples with no chunks, no statistics and no files."""
+    read_study("kuehn-gross").compute(start, stop)
+
+
+def on_warm_cluster(client: Client, count: int, folder: Path) -> tuple[float, float]:
+    workers.run({"samples": 200}, folder / "warm-up", client=client)
+    whole = seconds(lambda: workers.run("kuehn-gross", folder / "run", client=client))
+    ends = [SAMPLES * index // count for index in range(count + 1)]
+    bare = seconds(lambda: client.gather(client.map(compute_only, ends[:-1], ends[1:])))
+    return whole, bare
+
+
+def main() -> None:
+    with contextlib.ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        times = {}
+        for count in (1, 2):
+            with open_cluster(count) as cluster:
+                times[count], bare = on_warm_cluster(cluster.client(), count, scratch / str(count))
+            overhead = times[count] / bare - 1
+            print(
+                f"{count} workers: {times[count]:.1f} s, {overhead:+.1%} on {bare:.1f} s of kernel"
+            )
+        print(f"Two workers are {times[1] / times[2]:.2f} times as fast as one")
+
+        command = [*MODULI, "run", "--workers", "2"]
+        small, large = (
+            watch([*command, "--samples", str(samples), "--out", f"{scratch}/{samples}"])
+            for samples in (SAMPLES // 10, SAMPLES)
+        )
+        print(f"moduli run, start-up included: {large.seconds:.1f} s")
+        ratio = large.peak_megabytes / small.peak_megabytes
+        print(f"Peak memory: {large.peak_megabytes:.0f} MB, {ratio:.2f} times that of a tenth")
+
+
+if __name__ == "__main__":
+    main()

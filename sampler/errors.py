@@ -1,0 +1,56 @@
+"""The errors that users see. Each message names a cause and, where there is one, the fix."""
+
+import difflib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class ModuliError(Exception):
+    """The base of every error that moduli raises on purpose."""
+
+
+class RunError(ModuliError):
+    """A run could not finish. What it had computed is kept."""
+
+
+class Problem(NamedTuple):
+    field: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.field else self.message
+
+
+class InputError(ModuliError, ValueError):
+    """A job, an option or a path cannot be used. `problems` lists each field and its message."""
+
+    def __init__(self, field: str, message: str, *more: Problem) -> None:
+        super().__init__(field, message, *more)
+        self.problems = (Problem(field, message), *more)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class LimitError(InputError):
+    """Valid input that is larger than a stated limit."""
+
+
+def quote(value: object, most: int = 60) -> str:
+    """A user's value for a message: short, and with control characters escaped."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # an integer of thousands of digits, or deep nesting
+        return "a huge value"
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def suggest(unknown: str, known: Iterable[str]) -> str:
+    """A hint at the nearest known word or, when none is near, the choices."""
+    words = list(known)
+    by_lower = {word.lower(): word for word in words}
+    if nearest := difflib.get_close_matches(unknown[:100].lower(), by_lower, n=1):
+        return f"did you mean {by_lower[nearest[0]]!r}?"
+    if not words:
+        return "there is none to choose from"
+    return "choose from " + ", ".join(words[:30]) + (", …" if len(words) > 30 else "")

@@ -1,0 +1,1 @@
+"""Kuehn and Gross's sampler of periodic generalized models."""

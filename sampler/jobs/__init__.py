@@ -1,0 +1,1 @@
+"""Jobs: from what a user typed to a validated spec."""

@@ -1,0 +1,119 @@
+"""From a file, an example's name or a mapping to a validated study."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sampler.errors import InputError, Problem, quote
+from sampler.jobs.examples import example_text
+from sampler.jobs.fields import label, to_choice
+from sampler.jobs.formats import FORMATS, check_size, parse_document
+from sampler.jobs.spec import Spec
+from sampler.jobs.text import read_text
+from sampler.kinds import DEFAULT_KIND, KINDS, study_class
+from sampler.study import Study
+
+Job: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+_MOST_PROBLEMS = 10
+_TYPE_NAMES = {
+    "string_type": "text in quotes",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "tuple_type": "a list",
+    "bool_type": "true or false",
+    "bool_parsing": "true or false",
+}
+_BOUND_NAMES = {"ge": "at least", "le": "at most", "gt": "above", "lt": "below"}
+
+
+def read_study(job: Job, overrides: Iterable[tuple[str, Any]] = ()) -> Study[Any]:
+    """The study that `job` describes, after each (dotted key, value) in `overrides` is set."""
+    document = _read_document(job)
+    for key, value in overrides:
+        _override(document, key, value)
+    return parse_study(document)
+
+
+def parse_study(document: Mapping[str, Any]) -> Study[Any]:
+    """Validate plain values. This reads no file, so it is safe for what comes over the network."""
+    try:
+        kind = to_choice(document.get("kind", DEFAULT_KIND), tuple(KINDS))
+    except ValueError as error:
+        raise InputError("kind", str(error)) from None
+    study = study_class(kind)
+    try:
+        spec: Spec = study.spec_class.model_validate({**document, "kind": kind})
+    except ValidationError as error:
+        problems = [problem for detail in error.errors() for problem in _describe(detail)]
+        raise InputError(*problems[0], *problems[1:_MOST_PROBLEMS]) from None
+    return study(spec)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """`KEY=VALUE` as a dotted key and a TOML value, or a bare word."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise InputError("--set", f"expected KEY=VALUE, such as harmonics=3, not {quote(setting)}")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text.startswith(("[", "{", '"')):
+            raise InputError(label(key), f"{quote(text)} is not a TOML value: {error}") from None
+        return key, text
+    check_size(value, key)
+    # Numbers and dates stay as typed: a number field converts them, and a name keeps them.
+    return key, value if isinstance(value, str | bool | list | dict) else text
+
+
+def _read_document(job: Job) -> dict[str, Any]:
+    if isinstance(job, Mapping):
+        check_size(dict(job), "job")
+        return copy.deepcopy(dict(job))
+    if not isinstance(job, str | os.PathLike):
+        raise InputError("job", f"expected a file, an example's name or a dict, not {quote(job)}")
+    path = Path(os.path.expanduser(job))  # noqa: PTH111 - Path's raises on an unknown user
+    # A run folder may bear its example's name, so a folder does not hide the example.
+    is_file = os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112 - likewise
+    if not is_file and path.name == str(job):
+        return parse_document(example_text(path.name), "TOML", path.name)
+    document = parse_document(read_text(path), FORMATS.get(path.suffix.lower()), str(path))
+    # A run's job.json runs that job again.
+    is_manifest = "format_version" in document and isinstance(document.get("spec"), dict)
+    return document["spec"] if is_manifest else document
+
+
+def _override(document: dict[str, Any], key: str, value: Any) -> None:
+    *parents, last = key.split(".")
+    table = document
+    for depth, name in enumerate(parents, start=1):
+        table = table.setdefault(name, {})
+        if not isinstance(table, dict):
+            parent = ".".join(parents[:depth])
+            raise InputError(label(key), f"{parent} is not a table in this job; set it as a whole")
+    table[last] = value
+
+
+def _describe(detail: ErrorDetails) -> list[Problem]:
+    place = [label(part) if isinstance(part, str) else str(part) for part in detail["loc"]]
+    field = ".".join(part for part in place if part != "[key]")
+    context, given = detail.get("ctx", {}), quote(detail["input"])
+    error = context.get("error")
+    if isinstance(error, InputError):
+        return [Problem(f"{field}.{inner}".strip("."), text) for inner, text in error.problems]
+    if isinstance(error, ValueError):
+        return [Problem(field, str(error))]
+    if detail["type"] in _TYPE_NAMES:
+        return [Problem(field, f"expected {_TYPE_NAMES[detail['type']]}, not {given}")]
+    if detail["type"] == "missing":
+        return [Problem(field, "is required")]
+    for bound, words in _BOUND_NAMES.items():
+        if bound in context:
+            return [Problem(field, f"must be {words} {context[bound]:,}, not {given}")]
+    return [Problem(field, detail["msg"])]

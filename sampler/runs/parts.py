@@ -1,0 +1,77 @@
+"""One chunk's Parquet file: its rows, and their tally in the footer."""
+
+import functools
+import json
+import zlib
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sampler.runs.chunks import Chunk
+from sampler.statistics.tally import Tally
+from sampler.study import Rows, Stability, Study
+
+_TALLY_KEY = "moduli.tally"
+
+
+def schema_of(study: Study[Any]) -> pa.Schema:
+    fields = [("sample", "int64"), ("status", "string")]
+    fields += [("stable", "bool")] if study.has_stability else []
+    fields += [(column.name, column.dtype) for column in study.columns]
+    # Without this note, pandas reads a boolean with nulls as a column of objects.
+    booleans = [
+        {"name": name, "field_name": name, "pandas_type": "bool", "numpy_type": "boolean"}
+        for name, dtype in fields
+        if dtype == "bool"
+    ]
+    note = {"index_columns": [], "column_indexes": [], "columns": booleans}
+    return pa.schema(fields, metadata={"pandas": json.dumps(note)})
+
+
+def to_table(study: Study[Any], rows: Rows) -> pa.Table:
+    arrays = [pa.array(rows.sample), pa.array(study.statuses).take(rows.status)]
+    if study.has_stability:
+        unknown = rows.stability == Stability.UNCLASSIFIED
+        arrays.append(pa.array(rows.stability == Stability.STABLE, mask=unknown))
+    for column in study.columns:
+        values = rows.columns[column.name]
+        missing = np.isnan(values)
+        if column.dtype != "float64":
+            values = np.where(missing, 0, values).astype(column.dtype)
+        arrays.append(pa.array(values, mask=missing if missing.any() else None))
+    return pa.Table.from_arrays(arrays, schema=schema_of(study))
+
+
+def write_part(study: Study[Any], chunk: Chunk, file: IO[bytes]) -> None:
+    """Compute a chunk, a batch at a time, so that memory does not grow with its size."""
+    from sampler.statistics.collecting import tally_rows  # only workers pay for importing numba
+
+    # Random floats do not compress, and trying to takes longer than writing them.
+    counted = ["sample", *(column.name for column in study.columns if column.dtype != "float64")]
+    compression = dict.fromkeys(schema_of(study).names, "none") | dict.fromkeys(counted, "zstd")
+    with pq.ParquetWriter(
+        file,
+        schema_of(study),
+        use_dictionary=["status"],
+        compression=compression,
+        write_page_checksum=True,
+    ) as writer:
+
+        def store(rows: Rows) -> Tally:
+            if study.spec.store == "rows":
+                writer.write_table(to_table(study, rows))
+            return tally_rows(study, rows)
+
+        tally = functools.reduce(Tally.merge, map(store, study.batches(*chunk)))
+        writer.add_key_value_metadata({_TALLY_KEY: tally.to_json()})
+
+
+def read_tally(file: IO[bytes], chunk: Chunk) -> Tally | None:
+    """The footer's tally, or None if the file is not a whole part of this chunk."""
+    try:
+        tally = Tally.from_json(pq.read_metadata(file).metadata[_TALLY_KEY.encode()])
+    except (OSError, ValueError, KeyError, TypeError, zlib.error, pa.ArrowException):
+        return None
+    return tally if tally.samples == chunk.size else None

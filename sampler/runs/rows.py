@@ -1,0 +1,104 @@
+"""Rows as DataFrames: computed here, or read from a run."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from sampler.errors import InputError, LimitError, RunError, quote, suggest
+from sampler.jobs.fields import to_choice
+from sampler.jobs.reading import Job, read_study
+from sampler.runs.chunks import Chunk
+from sampler.runs.parts import schema_of, to_table
+from sampler.runs.run import Run, part_path
+from sampler.runs.storage import Location
+from sampler.study import ACCEPTED, Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EVERY_STATUS = "all"
+_MOST_VALUES_IN_PROCESS = 500_000_000
+
+
+def sample(job: Job) -> "pd.DataFrame":
+    """Compute a job in this process, on one core, and return every row, rejected ones too.
+
+    `job` is a dict of settings, a job file or an example's name. The frame's `attrs["job"]` is the
+    resolved job, with its seed. For large jobs, see `workers.run`.
+    """
+    study = read_study(job, [("store", "rows")]).seeded()
+    if study.total > (most := _MOST_VALUES_IN_PROCESS // len(schema_of(study))):
+        raise LimitError("samples", f"at most {most:,} fit in memory at once; use workers.run")
+    for warning in study.warnings():
+        warnings.warn(warning, stacklevel=2)
+    tables = [to_table(study, rows) for rows in study.batches(0, study.total)]
+    return _to_frame(pa.concat_tables(tables), study)
+
+
+def load(
+    run: Location, *, status: str = ACCEPTED, columns: Sequence[str] | None = None
+) -> "pd.DataFrame":
+    """Read a run's accepted rows into memory.
+
+    `status` picks another status, or `"all"` for every row. `columns` reads only those columns.
+    """
+    opened = Run.open(run)
+    selection = Selection(opened.study, status, columns)
+    chunks = opened.listed_chunks()
+    if (done := sum(chunk.size for chunk in chunks)) < opened.study.total:
+        message = f"the run is incomplete: {done:,} of {opened.study.total:,} samples are done"
+        warnings.warn(message, stacklevel=2)
+    tables = [selection.schema.empty_table(), *selection.read(opened, chunks)]
+    return _to_frame(pa.concat_tables(tables), opened.study)
+
+
+class Selection:
+    """Some rows and columns of a study, checked before anything is read."""
+
+    def __init__(self, study: Study[Any], status: str, columns: Sequence[str] | None) -> None:
+        if study.spec.store != "rows":
+            raise InputError("store", 'this run kept only statistics; run it with store = "rows"')
+        try:
+            self._status = to_choice(status, (*study.statuses, EVERY_STATUS))
+        except ValueError as error:
+            raise InputError("status", str(error)) from None
+        schema = schema_of(study)
+        names = [columns] if isinstance(columns, str) else columns
+        self._names = list(dict.fromkeys(schema.names if names is None else names))
+        if not self._names:
+            raise InputError("columns", "name at least one column")
+        for name in self._names:
+            if name not in schema.names:
+                hint = suggest(str(name), schema.names)
+                raise InputError("columns", f"there is no column {quote(name)}; {hint}")
+        self.schema = pa.schema(map(schema.field, self._names), metadata=schema.metadata)
+
+    def read(self, run: Run, chunks: Sequence[Chunk]) -> Iterator[pa.Table]:
+        """The rows, one batch at a time."""
+        needed = list(dict.fromkeys([*self._names, "status"]))
+        for chunk in chunks:
+            try:
+                with run.folder.open(part_path(chunk)) as file:
+                    part = pq.ParquetFile(file, page_checksum_verification=True)
+                    for group in range(part.num_row_groups):
+                        yield self._narrow(part.read_row_group(group, needed, use_threads=False))
+            except (OSError, pa.ArrowException):
+                raise RunError(
+                    f"{run.folder.url}/{part_path(chunk)} is damaged; "
+                    "delete it and resume the run to compute it again"
+                ) from None
+
+    def _narrow(self, table: pa.Table) -> pa.Table:
+        if self._status != EVERY_STATUS:
+            table = table.filter(pc.equal(table["status"], self._status))
+        return table.select(self._names).replace_schema_metadata(self.schema.metadata)
+
+
+def _to_frame(table: pa.Table, study: Study[Any]) -> "pd.DataFrame":
+    frame = table.to_pandas()
+    frame.attrs["job"] = study.spec.as_job()
+    return frame

@@ -1,0 +1,99 @@
+"""`summary.json`: a run's headline numbers."""
+
+import math
+from typing import Any
+
+from pydantic import BaseModel
+
+from sampler.statistics import estimates
+from sampler.statistics.tally import Tally
+from sampler.study import ACCEPTED, Stability, Study
+
+
+class Interval(BaseModel):
+    """An estimate with its 95% confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, estimate: estimates.Estimate) -> "Interval":
+        return cls(value=estimate.value, low=estimate.low, high=estimate.high)
+
+
+class Trait(BaseModel):
+    description: str
+    count: int
+    share: Interval
+
+
+class Summary(BaseModel):
+    kind: str
+    name: str | None
+    seed: int
+    samples: int
+    """How many are done."""
+    total: int
+    partial: bool
+    counts: dict[str, int]
+    """Rows by status."""
+    stable: int
+    unstable: int
+    stable_share: Interval | None
+    correlations: dict[str, Interval]
+    """Pearson's r of each parameter with stability, strongest first."""
+    traits: dict[str, Trait]
+    """Properties that some of the accepted samples have."""
+    notes: list[str]
+
+
+def summarize(study: Study[Any], tally: Tally | None) -> Summary:
+    counts = tally.statuses if tally else dict.fromkeys(study.statuses, 0)
+    stable = int(tally.classes[Stability.STABLE]) if tally else 0
+    unstable = int(tally.classes[Stability.UNSTABLE]) if tally else 0
+    samples = tally.samples if tally else 0
+    stable_share = estimates.share(stable, stable + unstable)
+    return Summary(
+        kind=study.spec.kind,
+        name=study.spec.name,
+        seed=study.seed,
+        samples=samples,
+        total=study.total,
+        partial=samples < study.total,
+        counts=counts,
+        stable=stable,
+        unstable=unstable,
+        stable_share=Interval.of(stable_share) if stable_share.count else None,
+        correlations=_strongest_first(tally) if tally else {},
+        traits=_traits(study, tally) if tally and counts[ACCEPTED] else {},
+        notes=[*_notes(study, samples, counts), *study.warnings()],
+    )
+
+
+def _strongest_first(tally: Tally) -> dict[str, Interval]:
+    found = estimates.correlations(tally, estimates.STABLE)
+    known = [name for name, estimate in found.items() if not math.isnan(estimate.value)]
+    known.sort(key=lambda name: -abs(found[name].value))
+    return {name: Interval.of(found[name]) for name in known}
+
+
+def _traits(study: Study[Any], tally: Tally) -> dict[str, Trait]:
+    return {
+        name: Trait(
+            description=study.traits[name],
+            count=count,
+            share=Interval.of(estimates.share(count, tally.statuses[ACCEPTED])),
+        )
+        for name, count in tally.traits.items()
+    }
+
+
+def _notes(study: Study[Any], samples: int, counts: dict[str, int]) -> list[str]:
+    notes = []
+    if samples < study.total:
+        notes.append(f"The run is incomplete: {samples:,} of {study.total:,} samples are done.")
+    if samples and not counts[ACCEPTED]:
+        commonest = max(counts, key=counts.__getitem__)
+        notes.append(f"No sample was accepted. The commonest status is {commonest}.")
+    return notes

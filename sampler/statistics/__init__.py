@@ -1,0 +1,1 @@
+"""Statistics that merge, so that no summary has to load rows."""

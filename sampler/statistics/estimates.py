@@ -1,0 +1,83 @@
+"""Shares and correlations with their confidence intervals, from a tally."""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+from sampler.statistics.tally import Tally
+from sampler.study import Stability
+
+STABLE = "stable"
+
+
+class Estimate(NamedTuple):
+    """A value and its interval. Where there is none they are NaN, and `reason` says why."""
+
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    count: int = 0  # type: ignore[assignment]  # the statistician's word, over tuple's method
+    reason: str | None = None
+
+
+def share(successes: int, count: int, confidence: float = 0.95) -> Estimate:
+    """With Wilson's score interval, which stays sound near 0 and 1."""
+    if count == 0:
+        return Estimate(reason="no samples")
+    z = _normal_quantile(confidence)
+    centre = (successes + z * z / 2) / (count + z * z)
+    radius = z * math.sqrt(successes * (count - successes) / count + z * z / 4) / (count + z * z)
+    low = 0.0 if successes == 0 else centre - radius
+    high = 1.0 if successes == count else centre + radius
+    return Estimate(successes / count, low, high, count)
+
+
+def correlations(tally: Tally, target: str, confidence: float = 0.95) -> dict[str, Estimate]:
+    """Pearson's r of each parameter with `target`: `STABLE` (as 1 or 0), or a response."""
+    pooled = tally.pooled
+    estimates = {}
+    for position, name in enumerate(tally.parameters):
+        count, xx, yy, xy = _sums(tally, target, position)
+        numeric = [name] if target == STABLE else [name, target]
+        columns = {column: pooled[tally.columns.index(column)] for column in numeric}
+        overflowed = [column for column, moments in columns.items() if moments.infinite]
+        overflowed += [n for n, sum_ in ((name, xx), (target, yy)) if not math.isfinite(sum_)]
+        constant = [column for column, moments in columns.items() if moments.low == moments.high]
+        constant += [n for n, sum_ in ((name, xx), (target, yy)) if sum_ == 0]
+        if overflowed:
+            estimates[name] = Estimate(count=count, reason=f"{overflowed[0]} overflowed")
+        elif count < 2:
+            estimates[name] = Estimate(count=count, reason="fewer than two samples")
+        elif constant:
+            estimates[name] = Estimate(count=count, reason=f"{constant[0]} is constant")
+        else:
+            estimates[name] = fisher(xy / math.sqrt(xx) / math.sqrt(yy), count, confidence)
+    return estimates
+
+
+def fisher(r: float, count: int, confidence: float, variance: float = 1.0) -> Estimate:
+    """r with the interval of Fisher's z, whose variance is `variance` / (count − 3)."""
+    r = min(1.0, max(-1.0, r))
+    if count <= 3:
+        return Estimate(r, -1.0, 1.0, count)
+    z = math.atanh(r) if abs(r) < 1 else r * math.inf
+    radius = _normal_quantile(confidence) * math.sqrt(variance / (count - 3))
+    return Estimate(r, math.tanh(z - radius), math.tanh(z + radius), count)
+
+
+def _sums(tally: Tally, target: str, parameter: int) -> tuple[int, float, float, float]:
+    """The count, and the centred sums xx, yy and xy."""
+    if target != STABLE:
+        both, cell = tally.comoments, (tally.responses.index(target), parameter)
+        return int(both.count[cell]), *(float(a[cell]) for a in (both.xx, both.yy, both.xy))  # type: ignore[return-value]
+    column = tally.columns.index(tally.parameters[parameter])
+    stable = tally.moments[Stability.STABLE, column]
+    unstable = tally.moments[Stability.UNSTABLE, column]
+    classified = stable.merge(unstable)
+    yy = int(stable.count) * int(unstable.count) / max(int(classified.count), 1)
+    xy = yy * (float(stable.mean) - float(unstable.mean))
+    return int(classified.count), float(classified.squares), yy, xy
+
+
+def _normal_quantile(confidence: float) -> float:
+    return NormalDist().inv_cdf((1 + confidence) / 2)

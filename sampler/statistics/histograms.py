@@ -1,0 +1,94 @@
+"""Histograms that merge exactly, although nobody knows the range of the data beforehand.
+
+A bin is [j, j + 1) × 2^exponent along a column's axis, with the least exponent at which the data
+fit. When the range grows, neighbouring bins fuse. So the result does not depend on the chunks.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sampler.statistics.moments import Array
+
+# A bin is never so narrow that its number loses digits in a float.
+_FINEST_RELATIVE_EXPONENT = -40
+_SMALLEST_MAGNITUDE = 1e-280
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Column c has data in bins `first[c]` to `last[c]`; `first > last` means none at all."""
+
+    exponent: Array
+    first: Array
+    last: Array
+
+    @classmethod
+    def covering(cls, low: Array, high: Array, discrete: list[bool], most: int) -> Self:
+        """At most `most` bins for each column, over the axis positions `low` to `high`."""
+        fitted = [_cover(*column, most) for column in zip(low, high, discrete, strict=True)]
+        return cls(*np.array(fitted, np.int64).reshape(-1, 3).T)
+
+    def joined(self, other: Self, most: int) -> Self:
+        exponent = np.maximum(self.exponent, other.exponent)
+        mine, theirs = self._ends_at(exponent), other._ends_at(exponent)
+        first, last = np.minimum(mine[0], theirs[0]), np.maximum(mine[1], theirs[1])
+        while (crowded := last - first >= most).any():
+            exponent, first, last = exponent + crowded, first >> crowded, last >> crowded
+        return type(self)(exponent, first, last)
+
+    def edges(self, column: int) -> Array:
+        """The axis positions that bound the column's bins."""
+        numbers = np.arange(self.first[column], self.last[column] + 2, dtype=float)
+        return np.ldexp(numbers, self.exponent[column])
+
+    def _ends_at(self, exponent: Array) -> tuple[Array, Array]:
+        shift = np.where(self.first > self.last, 0, np.minimum(exponent - self.exponent, 63))
+        return self.first >> shift, self.last >> shift
+
+
+@dataclass(frozen=True)
+class Histograms:
+    """One histogram for each row of `groups`, over the one or two columns that the row names."""
+
+    bins: Bins
+    groups: Array  # (histogram, dimension)
+    counts: Array  # (histogram, class, bin[, bin]); bin 0 is the column's `first`
+
+    def merge(self, other: Self) -> Self:
+        bins = self.bins.joined(other.bins, most=self.counts.shape[-1])
+        return type(self)(bins, self.groups, self._counts_in(bins) + other._counts_in(bins))
+
+    def _counts_in(self, wider: Bins) -> Array:
+        own, counts = self.bins, self.counts
+        moved = (own.exponent != wider.exponent) | (own.first != wider.first)
+        for column in np.flatnonzero(moved & (own.first <= own.last)):
+            counts = counts.copy() if counts is self.counts else counts
+            shift = min(wider.exponent[column] - own.exponent[column], 63)
+            used = np.arange(own.first[column], own.last[column] + 1)
+            targets, runs = np.unique((used >> shift) - wider.first[column], return_index=True)
+            for dimension, columns in enumerate(self.groups.T):
+                chosen = np.flatnonzero(columns == column)
+                bins_last = np.moveaxis(counts, 2 + dimension, -1)
+                fused = np.zeros_like(bins_last[chosen])
+                fused[..., targets] = np.add.reduceat(bins_last[chosen], runs, axis=-1)
+                bins_last[chosen] = fused
+        return counts
+
+
+def bin_numbers(positions: Array, exponent: Array | int) -> Array:
+    numbers = np.floor(np.ldexp(positions, -exponent))
+    return numbers - ((numbers == 0) & (positions < 0))  # a tiny negative may underflow to zero
+
+
+def _cover(low: float, high: float, discrete: bool, most: int) -> tuple[int, int, int]:
+    if not low <= high:
+        return -(2**15), 2**60, -(2**60)
+    magnitude = max(abs(low), abs(high), _SMALLEST_MAGNITUDE)
+    exponent = 0 if discrete else math.frexp(magnitude)[1] + _FINEST_RELATIVE_EXPONENT
+    first, last = map(int, bin_numbers(np.array([low, high]), exponent))
+    while last - first >= most:
+        exponent, first, last = exponent + 1, first >> 1, last >> 1
+    return exponent, first, last

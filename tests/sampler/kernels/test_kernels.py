@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sampler.kernels.streams import uniforms
+
+
+@given(st.integers(0, 2**53 - 1), st.integers(0, 10**10), st.integers(1, 40))
+def test_streams_are_numpys_philox(seed, sample, count):
+    expected = np.random.Generator(np.random.Philox(key=[seed, sample + 1])).random(count)
+    assert list(uniforms(seed, sample, sample + 2, count)[:, 1]) == list(expected)
+
+
+def compilations(code, **environment):
+    """How many functions a new process compiles to run `code`."""
+    program = (
+        "from numba.core import compiler\n"
+        "original, calls = compiler.compile_extra, []\n"
+        "compiler.compile_extra = lambda *a, **k: calls.append(1) or original(*a, **k)\n"
+        f"{code}\nprint(len(calls))"
+    )
+    command = [sys.executable, "-c", program]
+    return int(subprocess.check_output(command, env=os.environ | environment))
+
+
+DRAW = "from sampler.kernels.streams import uniforms; uniforms(1, 0, 1, 1)"
+
+
+def test_a_warm_start_compiles_nothing():
+    code = "import sampler; sampler.sample({'samples': 1, 'period': %s})"
+    compilations(code % 1)
+    assert compilations(code % 2) == 0
+
+
+def test_works_with_a_damaged_cache_or_none(tmp_path):
+    assert compilations(DRAW, MODULI_CACHE=str(tmp_path)) > 0
+    for entry in tmp_path.rglob("*.nb?"):
+        entry.write_bytes(b"damaged")
+    assert compilations(DRAW, MODULI_CACHE=str(tmp_path)) > 0
+    assert compilations(DRAW, MODULI_CACHE=str(tmp_path)) == 0
+    assert compilations(DRAW, MODULI_CACHE=f"{os.devnull}/cache") > 0
+
+
+def test_a_cache_that_others_can_write_is_not_used(tmp_path):
+    tmp_path.chmod(0o777)
+    compilations(DRAW, MODULI_CACHE=str(tmp_path))
+    assert not list(tmp_path.iterdir())

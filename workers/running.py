@@ -1,0 +1,71 @@
+"""A job from start to finish: check the folder, compute what is missing, and summarise."""
+
+import contextlib
+import threading
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+from distributed import Client
+
+from sampler.errors import InputError, quote
+from sampler.jobs.reading import Job, read_study
+from sampler.runs.chunks import check_chunk_size, choose_chunk_size
+from sampler.runs.preparing import check_folder, clear_damage, finish, prepare
+from sampler.runs.storage import Folder, Location
+from sampler.runs.summary import Summary
+from sampler.study import Study
+from workers.clusters import BorrowedCluster, Cluster, open_cluster
+from workers.driver import Driver, count_threads
+from workers.progress import Progress
+
+
+def run(
+    job: Job, out: Location, *, client: Client | None = None, chunk_size: int | None = None
+) -> dict[str, Any]:
+    """Compute a job into the run folder `out`, and return what its `summary.json` holds.
+
+    `job` is a dict of settings, a job file or an example's name. If `out` already holds this job,
+    only what is missing is computed.
+
+    `client` is any Dask client. Without one, a process is started for each core, so a script must
+    call this under `if __name__ == "__main__":`.
+    """
+    study = read_study(job)
+    if chunk_size is not None:
+        chunk_size = check_chunk_size(chunk_size, study.total, "chunk_size")
+    if client is not None and not isinstance(client, Client):
+        raise InputError("client", f"expected a distributed.Client, not {quote(client)}")
+    for warning in study.warnings():
+        warnings.warn(warning, stacklevel=2)
+    cluster = open_cluster() if client is None else contextlib.nullcontext(BorrowedCluster(client))
+    summary = complete(study, Folder(out, "out"), cluster, chunk_size)
+    assert summary is not None
+    return summary.model_dump(mode="json")
+
+
+def complete(
+    study: Study[Any],
+    folder: Folder,
+    unopened: AbstractContextManager[Cluster],
+    chunk_size: int | None = None,
+    report: Callable[[Progress], None] = lambda _: None,
+    stop: threading.Event | None = None,
+) -> Summary | None:
+    """The finished run's summary, or None if `stop` was set first.
+
+    The cluster is opened only after every check has passed, and only if there is work for it.
+    """
+    folder.check_writable()
+    with folder.locked("is in use by another run; wait for it, or name another folder"):
+        study, earlier = check_folder(folder, study)
+        done = clear_damage(earlier) if earlier else set()
+        if earlier and sum(chunk.size for chunk in done) == study.total:
+            return finish(earlier)
+        with unopened as cluster:
+            added = study.total - (earlier.study.total if earlier else 0)
+            chunk_size = chunk_size or choose_chunk_size(study, added, count_threads(cluster) or 0)
+            run = prepare(folder, study, earlier, chunk_size)
+            is_done = Driver(run, done, cluster).drive(report, stop or threading.Event())
+        return finish(run) if is_done else None
