@@ -7,7 +7,7 @@ from pathlib import Path
 from distributed import Client
 
 import workers
-from benchmarks.measuring import MODULI, seconds, watch
+from benchmarks.measuring import MODULI, best_seconds, watch
 from sampler.jobs.reading import read_study
 from workers.clusters import open_cluster
 
@@ -19,12 +19,14 @@ def compute_only(start: int, stop: int) -> None:
     read_study("kuehn-gross").compute(start, stop)
 
 
-def on_warm_cluster(client: Client, count: int, folder: Path) -> tuple[float, float]:
+def on_warm_cluster(client: Client, count: int, folder: Path) -> list[float]:
     workers.run({"samples": 200}, folder / "warm-up", client=client)
-    whole = seconds(lambda: workers.run("kuehn-gross", folder / "run", client=client))
     ends = [SAMPLES * index // count for index in range(count + 1)]
-    bare = seconds(lambda: client.gather(client.map(compute_only, ends[:-1], ends[1:])))
-    return whole, bare
+    return best_seconds(
+        lambda: workers.run("kuehn-gross", tempfile.mkdtemp(dir=folder), client=client),
+        lambda: client.gather(client.map(compute_only, ends[:-1], ends[1:], pure=False)),
+        rounds=count,
+    )
 
 
 def main() -> None:

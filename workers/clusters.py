@@ -23,6 +23,7 @@ _EMBEDDED_SETTINGS = {
     # Dask's self-monitoring wakes every process 150 times a second, on the cores that compute.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
 

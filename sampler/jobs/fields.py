@@ -1,6 +1,7 @@
 """Field types for specs. They take values as people type them, and convert them once."""
 
 import math
+import unicodedata
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
@@ -87,7 +88,8 @@ def to_range(value: Any) -> tuple[float, float]:
 
 
 def _check_text(text: str) -> str:
-    if not text.isprintable():
+    # Controls, surrogates and line separators; the joiners in emoji and in Persian are fine.
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
         raise ValueError("must be one line of printable text")
     return text
 

@@ -11,7 +11,7 @@ from sampler.study import Study
 MOST_CHUNKS = 1_000_000
 # Chunks are short, so that workers finish together and little is lost with one. They grow to
 # keep the parts few, but never so long that one job holds up another.
-_SHORT_SECONDS, _LONG_SECONDS = 0.75, 8.0
+_SHORT_SECONDS, _LONG_SECONDS = 1.0, 8.0
 _FEW_PARTS = 2000
 _CHUNKS_PER_THREAD = 4
 

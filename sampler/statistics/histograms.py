@@ -63,19 +63,18 @@ class Histograms:
 
     def _counts_in(self, wider: Bins) -> Array:
         own, counts = self.bins, self.counts
-        moved = (own.exponent != wider.exponent) | (own.first != wider.first)
-        for column in np.flatnonzero(moved & (own.first <= own.last)):
-            counts = counts.copy() if counts is self.counts else counts
-            shift = min(wider.exponent[column] - own.exponent[column], 63)
-            used = np.arange(own.first[column], own.last[column] + 1)
-            targets, runs = np.unique((used >> shift) - wider.first[column], return_index=True)
-            for dimension, columns in enumerate(self.groups.T):
-                chosen = np.flatnonzero(columns == column)
-                bins_last = np.moveaxis(counts, 2 + dimension, -1)
-                fused = np.zeros_like(bins_last[chosen])
-                fused[..., targets] = np.add.reduceat(bins_last[chosen], runs, axis=-1)
-                bins_last[chosen] = fused
-        return counts
+        if np.array_equal(own.exponent, wider.exponent) and np.array_equal(own.first, wider.first):
+            return counts
+        shift = np.minimum(wider.exponent - own.exponent, 63)[:, np.newaxis]
+        numbers = own.first[:, np.newaxis] + np.arange(counts.shape[-1])
+        targets = (numbers >> shift) - wider.first[:, np.newaxis]  # (column, own bin)
+        filled = np.flatnonzero(counts != 0)
+        histogram, stability, *bins = np.unravel_index(filled, counts.shape)
+        moved = [targets[c[histogram], b] for c, b in zip(self.groups.T, bins, strict=True)]
+        cells = np.ravel_multi_index((histogram, stability, *moved), counts.shape)
+        fused = np.zeros(counts.size, np.int64)
+        np.add.at(fused, cells, counts.ravel()[filled])
+        return fused.reshape(counts.shape)
 
 
 def bin_numbers(positions: Array, exponent: Array | int) -> Array:

@@ -5,7 +5,7 @@ import dataclasses
 import json
 import zlib
 from dataclasses import dataclass
-from typing import Any, Self, get_type_hints
+from typing import Any, Self
 
 import numpy as np
 
@@ -72,6 +72,5 @@ def _decode(kind: Any, value: Any) -> Any:
         packed = zlib.decompress(base64.b64decode(value["zlib"]))
         return np.frombuffer(packed, value["dtype"]).reshape(value["shape"])
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{name: _decode(hint, value[name]) for name, hint in hints.items()})
+        return kind(**{f.name: _decode(f.type, value[f.name]) for f in dataclasses.fields(kind)})
     return value
