@@ -1,6 +1,9 @@
+import httpx
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
+
+from tests.processes import answers, free_port, started, wait_until
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -30,3 +33,20 @@ def paper_run(client, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper") / "run"
     workers.run("kuehn-gross", folder, client=client)
     return folder
+
+
+@pytest.fixture(scope="session")
+def s3():
+    """The environment for a real S3-protocol server on loopback, which has the bucket `runs`."""
+    port = free_port()
+    with started("moto_server", "--host", "127.0.0.1", "--port", port):
+        with httpx.Client(base_url=f"http://127.0.0.1:{port}") as http:
+            wait_until(lambda: answers(http, "/"))
+            http.put("/runs").raise_for_status()
+        yield {
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+            "AWS_ACCESS_KEY_ID": "testing",
+            "AWS_SECRET_ACCESS_KEY": "testing",
+            "AWS_DEFAULT_REGION": "us-east-1",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }

@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import httpx
 import pandas as pd
 import psutil
 
@@ -66,3 +67,39 @@ def assert_same_bits(frame, expected):
     for name in expected.select_dtypes("float"):
         known = expected[name].notna()
         assert frame[name][known].to_numpy().tobytes() == expected[name][known].to_numpy().tobytes()
+
+
+@contextlib.contextmanager
+def service(data, *options, port=None, **environment):
+    """`moduli serve`, once it answers. The process has `url`, and `http` to talk to it."""
+    port = port or free_port()
+    command = ["moduli", "serve", "--port", port, "--data", data, *options]
+    url = f"http://127.0.0.1:{port}"
+    with (
+        started(*command, env=os.environ | environment, stderr=None) as process,
+        httpx.Client(base_url=url, timeout=60) as http,
+    ):
+        process.url, process.http = url, http
+        wait_until(lambda: process.poll() is not None or answers(http, "/health"))
+        assert process.poll() is None
+        yield process
+
+
+def answers(http, path):
+    try:
+        return http.get(path)
+    except httpx.TransportError:
+        return None
+
+
+LOOPBACK_ONLY = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def scheduler(port):
+    return started("dask", "scheduler", "--port", port, *LOOPBACK_ONLY)
+
+
+def worker(port, *options, **process_options):
+    address = f"tcp://127.0.0.1:{port}"
+    command = ["dask", "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK_ONLY, *options]
+    return started(*command, **process_options)

@@ -1,5 +1,12 @@
 """Run a job on a Dask cluster."""
 
-from workers.running import run
+from typing import TYPE_CHECKING
+
+from sampler.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from workers.running import run
 
 __all__ = ["run"]
+
+__getattr__ = lazy_names(__name__, {"running": ("run",)})

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import multiprocessing.resource_tracker
 import os
 import signal
@@ -25,6 +26,8 @@ _EMBEDDED_SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
+    # Drivers already bound their tasks. Queued at the workers, a new job's can go first.
+    "distributed.scheduler.worker-saturation": math.inf,
 }
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from distributed import Client, Future, KilledWorker
 
 from sampler.errors import ModuliError, RunError
-from sampler.runs.chunks import Chunk, all_chunks
+from sampler.runs.chunks import LEAST_CHUNKS_PER_THREAD, Chunk, all_chunks
 from sampler.runs.run import Run
 from workers.clusters import Cluster
 from workers.progress import Meter, Progress
@@ -22,6 +22,7 @@ from workers.task import Assignment, check_assignment, compute_chunk, describe_w
 _CHUNKS_PER_THREAD = 2
 # Each attempt already survives Dask's own `allowed-failures` deaths of a worker.
 _MOST_ATTEMPTS = 3
+_HEAD_START_SECONDS = 4
 _TICK_SECONDS = 0.25
 _ANSWER_SECONDS = 10
 
@@ -49,6 +50,10 @@ class Driver:
         self._client: Client | None = None
         self._threads: int | None = None
         self._surveyed_at = -_TICK_SECONDS
+        self._submitted = 0
+        # A job's first seconds go ahead of the queue. For a small job, that is all of it.
+        chunk_seconds = run.manifest.stretches[-1].chunk_size * run.study.seconds_per_sample
+        self._head_start = min(LEAST_CHUNKS_PER_THREAD, int(_HEAD_START_SECONDS / chunk_seconds))
         self._has_checked_workers = False
         self._meter = Meter(sum(chunk.size for chunk in done), run.study.total)
 
@@ -107,19 +112,27 @@ class Driver:
 
     def _fill_window(self) -> None:
         # Even an empty cluster is given tasks: they are what makes an adaptive one grow.
-        while self._client and len(self._pending) < _CHUNKS_PER_THREAD * (self._threads or 1):
+        threads = self._threads or 1
+        head_start = self._head_start * threads
+        while self._client and (
+            self._submitted < head_start or len(self._pending) < _CHUNKS_PER_THREAD * threads
+        ):
             chunk = self._again.popleft() if self._again else next(self._fresh, None)
             if chunk is None:
                 return
             # Dask groups tasks by the first word, and would answer a repeated key from memory.
             key = f"chunk-{self._assignment.run_id}-{chunk.start}-{uuid.uuid4().hex[:8]}"
             try:
-                future = self._client.submit(compute_chunk, self._assignment, chunk, key=key)
+                priority = int(self._submitted < head_start)
+                future = self._client.submit(
+                    compute_chunk, self._assignment, chunk, key=key, priority=priority
+                )
             except Exception:
                 if self._client.status == "running":
                     raise
                 self._again.appendleft(chunk)
                 return
+            self._submitted += 1
             self._pending[key] = future, chunk
             future.add_done_callback(lambda done: self._settled.put(done.key))
 
@@ -139,14 +152,13 @@ class Driver:
 
     def _account_for(self, error: BaseException, chunk: Chunk) -> None:
         """Return if the chunk deserves another attempt."""
-        samples = f"samples {chunk.start:,} to {chunk.stop - 1:,}"
         if isinstance(error, ModuliError):
             raise RunError(str(error)) from error
         if not isinstance(error, KilledWorker):
-            raise RunError(f"{samples} raised {type(error).__name__}: {error}") from error
+            raise RunError(f"{chunk} could not start: {type(error).__name__}: {error}") from error
         self._deaths[chunk] += 1
         if self._deaths[chunk] >= _MOST_ATTEMPTS:
-            raise RunError(f"workers keep dying on {samples}; look at their logs and their memory")
+            raise RunError(f"workers keep dying on {chunk}; look at their logs and their memory")
 
     def _withdraw(self) -> None:
         for future, chunk in self._pending.values():

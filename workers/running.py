@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import Client
 
-from sampler.errors import InputError, quote
+from sampler.errors import InputError, RunError, quote
 from sampler.jobs.reading import Job, read_study
 from sampler.runs.chunks import check_chunk_size, choose_chunk_size
 from sampler.runs.preparing import check_folder, clear_damage, finish, prepare
@@ -19,6 +19,8 @@ from sampler.study import Study
 from workers.clusters import BorrowedCluster, Cluster, open_cluster
 from workers.driver import Driver, count_threads
 from workers.progress import Progress
+
+_MOST_REPAIRS = 2
 
 
 def run(
@@ -67,5 +69,10 @@ def complete(
             added = study.total - (earlier.study.total if earlier else 0)
             chunk_size = chunk_size or choose_chunk_size(study, added, count_threads(cluster) or 0)
             run = prepare(folder, study, earlier, chunk_size)
-            is_done = Driver(run, done, cluster).drive(report, stop or threading.Event())
-        return finish(run) if is_done else None
+            for _ in range(_MOST_REPAIRS + 1):
+                if not Driver(run, done, cluster).drive(report, stop or threading.Event()):
+                    return None
+                if summary := finish(run):
+                    return summary
+                done = clear_damage(run)
+    raise RunError(f"parts keep vanishing from {folder.url}; is something else cleaning it?")

@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
+import logging
 from pathlib import Path
 from typing import NamedTuple
 
 from distributed import get_worker
 
 import sampler
-from sampler.errors import InputError, RunError
+from sampler.errors import InputError, ModuliError, RunError
 from sampler.runs.chunks import Chunk
 from sampler.runs.run import Run
 
@@ -29,11 +30,23 @@ class Assignment(NamedTuple):
 def compute_chunk(assignment: Assignment, chunk: Chunk) -> None:
     """Safe to run twice: the second part replaces the first with the same rows."""
     try:
-        run = _open_run_once(assignment)
+        _open_here(assignment).compute(chunk)
+        return
+    except ModuliError as error:
+        message = str(error)
+    except Exception as error:
+        logging.getLogger("moduli").exception("%s failed", chunk)
+        message = f"{chunk} raised {type(error).__name__}: {error}"
+    # Only the words travel. Dask never reports back an exception that it cannot pickle.
+    raise RunError(message)
+
+
+def _open_here(assignment: Assignment) -> Run:
+    try:
+        return _open_run_once(assignment)
     except RunError as error:
         worker = get_worker()
         raise RunError(f"{describe_worker(worker.address, worker.name)} {error}") from None
-    run.compute(chunk)
 
 
 def check_assignment(assignment: Assignment) -> None:

@@ -1,11 +1,14 @@
 """Arguments and options that several commands share."""
 
+import logging
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 if TYPE_CHECKING:
     from sampler.study import Study
+
+INTERRUPTED = 130
 
 JobArgument = Annotated[
     str, typer.Argument(metavar="[JOB]", help="A TOML, YAML or JSON file, or an example's name.")
@@ -24,6 +27,15 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers instead.")
 ]
+
+
+def quieten_dask() -> None:
+    """The driver says what matters about a lost connection; Dask would add a traceback.
+
+    Call this after importing Dask, which sets its own levels.
+    """
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
 
 
 def study_from(

@@ -1,6 +1,5 @@
 import contextlib
 import itertools
-import logging
 import re
 import signal
 import sys
@@ -14,8 +13,6 @@ from api.cli import options
 from api.cli.summary import describe
 from sampler.errors import RunError
 from sampler.jobs.examples import DEFAULT_EXAMPLE
-
-_INTERRUPTED = 130
 
 
 def run(
@@ -52,8 +49,7 @@ def run(
     folder = Folder(_new_folder(job) if out is None else out, "--out")
     for warning in study.warnings():
         print(f"warning: {warning}", file=sys.stderr)
-    # The driver says what matters about a lost connection; Dask would add a traceback.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    options.quieten_dask()
     # A batch system ends a job with SIGTERM, which deserves the same tidy stop as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     resume = f"Finished chunks are kept. To resume, repeat the command with --out {folder.url}"
@@ -62,7 +58,7 @@ def run(
             summary = complete(study, folder, open_cluster(workers, scheduler), size, report)
     except KeyboardInterrupt:
         print(f"Interrupted. {resume}", file=sys.stderr)
-        raise typer.Exit(_INTERRUPTED) from None
+        raise typer.Exit(options.INTERRUPTED) from None
     except RunError as error:
         raise RunError(f"{error}\n{resume}") from None
     assert summary is not None

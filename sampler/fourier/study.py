@@ -50,7 +50,7 @@ class FourierStudy(Study[FourierSpec]):
     @property
     def seconds_per_sample(self) -> float:
         width = 2 * self.spec.harmonics + 1
-        return 5e-6 + 1.2e-9 * width**2 * self.spec.max_evaluations
+        return 5e-6 + 1.9e-9 * width**2 * min(self.spec.max_evaluations, 500 * width**2)
 
     @cached_property
     def sampler(self) -> "Sampler":

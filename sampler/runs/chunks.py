@@ -13,12 +13,15 @@ MOST_CHUNKS = 1_000_000
 # keep the parts few, but never so long that one job holds up another.
 _SHORT_SECONDS, _LONG_SECONDS = 1.0, 8.0
 _FEW_PARTS = 2000
-_CHUNKS_PER_THREAD = 4
+LEAST_CHUNKS_PER_THREAD = 4
 
 
 class Chunk(NamedTuple):
     start: int
     stop: int
+
+    def __str__(self) -> str:
+        return f"samples {self.start:,} to {self.stop - 1:,}"
 
     @property
     def size(self) -> int:
@@ -59,7 +62,7 @@ def choose_chunk_size(study: Study[Any], samples: int, threads: int) -> int:
     seconds = samples * study.seconds_per_sample
     count = max(min(seconds / _SHORT_SECONDS, _FEW_PARTS), seconds / _LONG_SECONDS)
     threads = max(threads, 1)
-    rounds = max(round(count / threads), _CHUNKS_PER_THREAD)
+    rounds = max(round(count / threads), LEAST_CHUNKS_PER_THREAD)
     count = min(rounds * threads, MOST_CHUNKS)
     return -(-samples // count)
 

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from sampler.runs.chunks import Chunk
+from sampler.runs.chunks import Chunk, choose_chunk_size
 from sampler.statistics.tally import Tally
 from sampler.study import Rows, Stability, Study
 
 _TALLY_KEY = "moduli.tally"
+_FOOTER_BYTES_PER_COLUMN = {"rows": 1000, "summary": 8000}
 
 
 def schema_of(study: Study[Any]) -> pa.Schema:
@@ -28,6 +29,13 @@ def schema_of(study: Study[Any]) -> pa.Schema:
     ]
     note = {"index_columns": [], "column_indexes": [], "columns": booleans}
     return pa.schema(fields, metadata={"pandas": json.dumps(note)})
+
+
+def estimate_bytes(study: Study[Any]) -> int:
+    """Roughly what a whole run will take on disk."""
+    parts = study.total // choose_chunk_size(study, study.total, threads=1) + 1
+    rows = study.total if study.spec.store == "rows" else 0
+    return len(schema_of(study)) * (8 * rows + _FOOTER_BYTES_PER_COLUMN[study.spec.store] * parts)
 
 
 def to_table(study: Study[Any], rows: Rows) -> pa.Table:

@@ -69,11 +69,11 @@ def clear_damage(run: Run) -> set[Chunk]:
     return whole
 
 
-def finish(run: Run) -> Summary:
-    """Write `summary.json`, whose presence says that the run is complete."""
+def finish(run: Run) -> Summary | None:
+    """Write `summary.json`, whose presence says that the run is complete. None if it is not."""
     summary = summarize(run.study, run.tally())
     if summary.partial:
-        raise RunError(f"parts of {run.folder.url} vanished or were damaged during the run")
+        return None
     run.folder.write(SUMMARY, summary.model_dump_json(indent=2).encode() + b"\n")
     run.folder.remove(STAGING)
     return summary

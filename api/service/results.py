@@ -1,0 +1,91 @@
+"""The jobs' run folders, as the service reads them."""
+
+import json
+import threading
+from dataclasses import dataclass, field
+
+from api.service.database import Record, Status
+from api.service.problems import RefusalError
+from sampler.jobs.reading import parse_study
+from sampler.runs.chunks import Chunk
+from sampler.runs.manifest import MANIFEST
+from sampler.runs.run import SAMPLES, SUMMARY, Run
+from sampler.runs.storage import Folder
+from sampler.runs.summary import Summary, summarize
+from sampler.statistics.tally import Tally
+
+_MOST_WATCHED_JOBS = 32
+
+
+@dataclass
+class _Watched:
+    """The parts read so far, so that each poll of a running job reads only the new ones."""
+
+    chunks: set[Chunk] = field(default_factory=set)
+    tally: Tally | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+class Results:
+    def __init__(self, default: Folder) -> None:
+        self._default = default
+        self._watched: dict[str, _Watched] = {}
+        self._lock = threading.Lock()
+
+    def folder(self, record: Record) -> Folder:
+        parent = Folder(record.results, "results") if record.results else self._default
+        return parent.child(record.id)
+
+    def run(self, record: Record) -> Run | None:
+        """None until the job has begun."""
+        folder = self.folder(record)
+        return Run.open(folder) if folder.exists(MANIFEST) else None
+
+    def whole_run(self, record: Record) -> tuple[Run, list[Chunk]]:
+        """The run and its chunks so far, checked first because a stream cannot report an error."""
+        run = self.run(record)
+        if run is None:
+            raise RefusalError(409, "id", f"the job is {record.status} and has no results yet")
+        listed = run.listed_chunks()
+        is_short = record.status == Status.SUCCEEDED and _size(listed) < record.total
+        if is_short or any(run.tally_of(chunk) is None for chunk in listed):
+            raise RefusalError(409, "id", "some results are damaged or missing; resume the job")
+        return run, listed
+
+    def is_complete(self, record: Record) -> bool:
+        run = self.run(record)
+        if run is None or not run.folder.exists(SUMMARY):
+            return False
+        return _size([chunk for chunk, _ in run.tallies()]) == record.total
+
+    def measure(self, record: Record) -> int:
+        return sum(self.folder(record).sizes(SAMPLES).values())
+
+    def summary(self, record: Record) -> Summary:
+        folder = self.folder(record)
+        if record.status == Status.SUCCEEDED and folder.exists(SUMMARY):
+            return Summary.model_validate_json(folder.read(SUMMARY))
+        run = self.run(record)
+        if run is None:
+            return summarize(parse_study(json.loads(record.spec)), None)
+        watched = self._watch(record.id)
+        with watched.lock:
+            listed = run.listed_chunks()
+            if not watched.chunks.issubset(listed):
+                watched.chunks, watched.tally = set(), None
+            for chunk in listed:
+                if chunk not in watched.chunks and (tally := run.tally_of(chunk)):
+                    watched.tally = watched.tally.merge(tally) if watched.tally else tally
+                    watched.chunks.add(chunk)
+            return summarize(run.study, watched.tally)
+
+    def _watch(self, job_id: str) -> _Watched:
+        with self._lock:
+            self._watched[job_id] = self._watched.pop(job_id, _Watched())
+            if len(self._watched) > _MOST_WATCHED_JOBS:
+                del self._watched[next(iter(self._watched))]
+            return self._watched[job_id]
+
+
+def _size(chunks: list[Chunk]) -> int:
+    return sum(chunk.size for chunk in chunks)

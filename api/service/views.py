@@ -1,0 +1,89 @@
+"""What the routes return."""
+
+import json
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from api.service.database import Record, Status
+from workers.progress import Progress
+
+_LINKS = ("events", "summary", "samples", "cancel", "resume")
+
+
+class _View(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class ProgressView(_View):
+    done: int
+    total: int
+    rate: float | None
+    """Samples a second."""
+    seconds_left: float | None
+    waiting: str | None
+    """Why nothing is being computed, if that is so."""
+
+
+class JobView(_View):
+    id: str
+    status: Status
+    progress: ProgressView
+    spec: dict[str, Any]
+    """The job with its seed and every default spelled out."""
+    error: str | None
+    created: str
+    finished: str | None
+    links: dict[str, str]
+
+    @classmethod
+    def of(cls, record: Record, live: Progress | None) -> Self:
+        if live is None or record.status != Status.RUNNING:
+            waiting = "it is in the queue" if record.status == Status.QUEUED else None
+            live = Progress(record.done, record.total, waiting=waiting)
+        path = f"/jobs/{record.id}"
+        return cls(
+            id=record.id,
+            status=Status(record.status),
+            progress=ProgressView(**vars(live)),
+            spec=json.loads(record.spec),
+            error=record.error,
+            created=record.created,
+            finished=record.finished,
+            links={"self": path} | {name: f"{path}/{name}" for name in _LINKS},
+        )
+
+
+class JobPage(_View):
+    jobs: list[JobView]
+    """Newest first."""
+    next: str | None
+    """The path of the following page."""
+
+
+class Example(_View):
+    name: str
+    title: str
+    text: str
+    """The commented TOML file."""
+    job: dict[str, Any]
+    """The same job as JSON."""
+
+
+class ClusterState(_View):
+    connected: bool
+    threads: int
+    """How many chunks the workers compute at once."""
+
+
+class Health(_View):
+    status: str = "ok"
+    cluster: ClusterState
+
+
+class ServiceInfo(_View):
+    versions: dict[str, str]
+    fingerprint: str
+    """Of the code, which every worker must share."""
+    kinds: list[str]
+    limits: dict[str, int]

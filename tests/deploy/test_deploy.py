@@ -1,0 +1,152 @@
+"""The commands that the deployment files name, as real processes on loopback."""
+
+import contextlib
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import psutil
+import yaml
+
+import api
+import sampler
+from tests.processes import answers, assert_same_bits, free_port, started, wait_until
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+JOB = {"samples": 30, "seed": 1}
+
+
+def localized(command, replacements):
+    """A container's command, with this machine's addresses and folders."""
+    text = shlex.join(command)
+    for old, new in ({"0.0.0.0": "127.0.0.1"} | replacements).items():
+        text = text.replace(old, str(new))
+    words = shlex.split(text)
+    return [*words, "--host", "127.0.0.1"] if words[:2] == ["dask", "worker"] else words
+
+
+@contextlib.contextmanager
+def deployed(commands, replacements, environment, scheme="http"):
+    """Start the commands, run a job through them, and give its client and id."""
+    port = free_port()
+    environment = os.environ | environment | {"MODULI_TOKEN": "secret"}
+    with contextlib.ExitStack() as stack:
+        for command in commands:
+            words = localized(command, {"8000": port} | replacements)
+            stack.enter_context(started(*words, env=environment))
+        url = f"{scheme}://127.0.0.1:{port}"
+        wait_until(lambda: answers(httpx, f"{url}/health"))
+        remote = stack.enter_context(api.Client(url, "secret"))
+        job = remote.wait(remote.submit(JOB), timeout=120)["id"]
+        assert_same_bits(remote.load(job, status="all"), sampler.sample(JOB))
+        yield remote, job
+
+
+def test_the_dockerfiles_command(tmp_path):
+    text = (DEPLOY / "Dockerfile").read_text()
+    assert int(re.search(r"^USER (\d+)$", text, re.M)[1]) > 0
+    copied = [name for line in re.findall(r"^COPY (.*) \S+$", text, re.M) for name in line.split()]
+    assert all((DEPLOY.parent / name).exists() for name in copied)
+    with deployed([json.loads(re.search(r"^CMD (.*)", text, re.M)[1])], {"/data": tmp_path}, {}):
+        assert (tmp_path / "jobs.sqlite").exists()
+
+
+def test_composes_commands_over_tls(tmp_path, monkeypatch):
+    subprocess.run(
+        [DEPLOY / "tls.sh", tmp_path / "tls", "localhost"], check=True, capture_output=True
+    )
+    exported = shlex.split((tmp_path / "tls/environment").read_text())
+    tls = dict(word.split("=", 1) for word in exported if word != "export")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "tls/ca.pem"))
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    port = free_port()
+    replacements = {
+        "tcp://scheduler": "tls://127.0.0.1",
+        "8786": port,
+        "/data": tmp_path / "d",
+        "/results": tmp_path / "r",
+    }
+    commands = [shlex.split(service["command"]) for service in services.values()]
+    with deployed(commands, replacements, tls | services["scheduler"]["environment"], "https") as (
+        _,
+        job,
+    ):
+        assert (tmp_path / "r" / job / "summary.json").exists()
+        plain = f"import distributed; distributed.Client('tcp://127.0.0.1:{port}', timeout=1)"
+        assert subprocess.run([sys.executable, "-c", plain], capture_output=True).returncode == 1
+
+
+def test_kubernetes_commands_with_results_on_s3(tmp_path, s3):
+    documents = {
+        each["kind"]: each for each in yaml.safe_load_all((DEPLOY / "kubernetes.yaml").read_text())
+    }
+    cluster = documents["DaskCluster"]
+    assert cluster["apiVersion"] == "kubernetes.dask.org/v1"
+    pods = [*cluster["spec"].values(), documents["StatefulSet"]["spec"]["template"]]
+    port = free_port()
+    replacements = {
+        "moduli-scheduler": "127.0.0.1",
+        "8786": port,
+        ":8787": ":0",
+        "/data": tmp_path,
+        "your-bucket": "runs",
+        "$(DASK_WORKER_NAME)": "first",
+    }
+    environment = s3 | {"DASK_SCHEDULER_ADDRESS": f"tcp://127.0.0.1:{port}"}
+    commands = [pod["spec"]["containers"][0]["args"] for pod in pods]
+
+    def objects(job):
+        return httpx.get(f"{s3['AWS_ENDPOINT_URL']}/runs?prefix=runs/{job}").text.count("<Key>")
+
+    with deployed(commands, replacements, environment) as (remote, job):
+        assert objects(job) >= 3
+        remote.delete(job)
+        assert objects(job) == 0
+
+
+SBATCH = """#!/bin/sh
+cp "$1" {folder}/submitted-$$.sh
+bash {folder}/submitted-$$.sh >/dev/null 2>&1 &
+echo "Submitted batch job $$"
+"""
+
+
+def test_the_slurm_script_grows_a_cluster_and_runs_a_job(tmp_path):
+    for name, text in {"sbatch": SBATCH.format(folder=tmp_path), "scancel": "#!/bin/sh\n"}.items():
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "job.json").write_text('{"samples": 12000, "seed": 1}')
+    loopback = next(
+        name
+        for name, addresses in psutil.net_if_addrs().items()
+        if any(each.address == "127.0.0.1" for each in addresses)
+    )
+    command = [sys.executable, DEPLOY / "slurm.py", tmp_path / "job.json", tmp_path / "run"]
+    command += [
+        "--cores",
+        1,
+        "--max-jobs",
+        2,
+        "--minutes",
+        90,
+        "--queue",
+        "q",
+        "--interface",
+        loopback,
+    ]
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    with started(*command, env=environment) as process:
+        assert process.wait(180) == 0
+    assert len(sampler.load(tmp_path / "run", status="all")) == 12_000
+    scripts = [path.read_text() for path in tmp_path.glob("submitted-*.sh")]
+    assert len(scripts) >= 2
+    assert "#SBATCH -t 01:30:00" in scripts[0] and "#SBATCH -p q" in scripts[0]
+    lifetime, stagger = re.search(
+        r"--lifetime (\d+)m --lifetime-stagger (\d+)m", scripts[0]
+    ).groups()
+    assert int(lifetime) + int(stagger) < 90
