@@ -1,4 +1,4 @@
-"""How many chunks a second one driver feeds, against bare Dask and against merging their footers."""
+"""How many chunks a second one driver feeds, against bare Dask, and how fast parts merge."""
 
 import tempfile
 import threading

@@ -57,7 +57,7 @@ def _describe(app: FastAPI, *, has_token: bool) -> dict[str, Any]:
         title=app.title, version=app.version, summary=app.summary, routes=app.routes
     )
     specs: list[type[BaseModel]] = [study_class(kind).spec_class for kind in KINDS]
-    models = [*specs, ProblemDetails]
+    models: list[type[BaseModel]] = [*specs, ProblemDetails]
     references, schemas = models_json_schema(
         [(model, "validation") for model in models],
         ref_template="#/components/schemas/{model}",
