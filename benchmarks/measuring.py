@@ -40,7 +40,7 @@ def watch(command: Sequence[str]) -> Usage:
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             peak = max(peak, megabytes(process, children=True))
-            time.sleep(0.1)
+            time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{' '.join(command)} exited with {process.returncode}")
     return Usage(time.perf_counter() - began, peak)

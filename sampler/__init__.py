@@ -6,11 +6,44 @@ from sampler.errors import InputError, ModuliError, RunError
 from sampler.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from sampler.analysis.figures import (
+        plot_correlations,
+        plot_histograms,
+        plot_sample,
+        plot_stable_share,
+    )
+    from sampler.analysis.tables import correlations, histograms, moments, stable_share
     from sampler.runs.rows import load, sample
 
-__all__ = ["InputError", "ModuliError", "RunError", "load", "sample"]
+__all__ = [
+    "InputError",
+    "ModuliError",
+    "RunError",
+    "correlations",
+    "histograms",
+    "load",
+    "moments",
+    "plot_correlations",
+    "plot_histograms",
+    "plot_sample",
+    "plot_stable_share",
+    "sample",
+    "stable_share",
+]
 
-__getattr__ = lazy_names(__name__, {"runs.rows": ("load", "sample")})
+__getattr__ = lazy_names(
+    __name__,
+    {
+        "runs.rows": ("load", "sample"),
+        "analysis.tables": ("correlations", "histograms", "moments", "stable_share"),
+        "analysis.figures": (
+            "plot_correlations",
+            "plot_histograms",
+            "plot_sample",
+            "plot_stable_share",
+        ),
+    },
+)
 
 
 def __dir__() -> list[str]:

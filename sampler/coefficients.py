@@ -1,4 +1,10 @@
-"""Column names and symbols for the Fourier coefficients of a periodic function."""
+"""The Fourier coefficients of a periodic function, as columns and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sampler.study import Column, Role
 
@@ -15,3 +21,15 @@ def coefficient_columns(function: str, symbol: str, harmonics: int, role: Role) 
         part = rf"\mathrm{{{suffix[:2].title()}}}\," if index else ""
         columns.append(Column(f"{function}_{suffix}", role, f"{part}{symbol}({(index + 1) // 2})"))
     return columns
+
+
+def spectrum_of(row: Mapping[str, Any], function: str, harmonics: int) -> NDArray[np.complex128]:
+    """f̂(0) to f̂(harmonics), from a row."""
+    mean, *parts = (row[f"{function}_{suffix}"] for suffix in coefficient_suffixes(harmonics))
+    return np.array([mean, 0, *parts], float).view(complex)
+
+
+def over_the_period(spectrum: NDArray[np.complex128], phases: NDArray[Any]) -> NDArray[np.float64]:
+    """The function at `phases`, which are fractions of the period."""
+    waves = np.exp(2j * np.pi * np.outer(phases, np.arange(1, len(spectrum))))
+    return spectrum[0].real + 2 * (waves @ spectrum[1:]).real

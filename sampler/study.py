@@ -1,16 +1,21 @@
 """What a kind of job provides: columns, and a pure function from sample numbers to rows."""
 
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sampler.jobs.spec import Spec
+
+if TYPE_CHECKING:
+    from sampler.analysis.presentation import Presentation
+    from sampler.analysis.results import Results
 
 SpecT = TypeVar("SpecT", bound=Spec)
 
@@ -38,6 +43,11 @@ class Axis:
     unit: float = 1.0
     logarithmic: bool = False
     discrete: bool = False  # values lie one unit apart, so no bin is narrower
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the job states the column's range, so that it has no stray tails."""
+        return self != Axis()
 
     def position(self, values: NDArray[Any]) -> NDArray[np.float64]:
         return ((np.log(values) if self.logarithmic else values) - self.origin) * (1 / self.unit)
@@ -72,6 +82,7 @@ class Study(ABC, Generic[SpecT]):
     """Building one validates the job, and compiles nothing."""
 
     spec_class: ClassVar[type[Spec]]
+    presentation_class: ClassVar[str]  # named, because importing it loads matplotlib
     statuses: tuple[str, ...]  # `ACCEPTED` first
     has_stability: ClassVar[bool] = True
     # Properties of accepted rows that the summary counts, each with words that follow "3% …".
@@ -107,6 +118,9 @@ class Study(ABC, Generic[SpecT]):
     def warnings(self) -> list[str]:
         """What a user should know before spending time on this job."""
         return []
+
+    def presentation(self, results: "Results") -> "Presentation":
+        return pkgutil.resolve_name(self.presentation_class)(results)
 
     def seeded(self, seed: int | None = None) -> Self:
         return self if self.spec.seed is not None else type(self)(self.spec.seeded(seed))

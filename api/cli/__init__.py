@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from api.cli import examples, run, serve, submit, summary
+from api.cli import examples, report, run, serve, submit, summary
 from sampler.errors import InputError, ModuliError
 
 BAD_INPUT, FAILED = 2, 1
@@ -15,7 +15,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (run.run, summary.summary, examples.examples, serve.serve, submit.submit):
+for command in (
+    run.run,
+    summary.summary,
+    report.report,
+    report.compare,
+    examples.examples,
+    serve.serve,
+    submit.submit,
+):
     app.command()(command)
 
 

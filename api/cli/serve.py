@@ -22,7 +22,7 @@ def serve(
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Serve the REST API. Unfinished jobs go on when it restarts."""
+    """Serve the web page and the REST API. Unfinished jobs go on when it restarts."""
     from api.service import server
 
     options.quieten_dask()

@@ -12,6 +12,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from api.service import pages
 from api.service.access import Guard
 from api.service.jobs import Jobs
 from api.service.problems import ProblemDetails, answer_errors_as_problems
@@ -45,6 +46,7 @@ def create_app(
     )
     app.state.is_stopping = is_stopping
     app.include_router(router)
+    app.include_router(pages.router)
     app.add_middleware(Guard, token=token)
     answer_errors_as_problems(app)
     app.openapi = lambda: _describe(app, has_token=token is not None)  # type: ignore[method-assign]

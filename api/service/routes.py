@@ -6,13 +6,14 @@ from collections.abc import AsyncIterator
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
-from fastapi.responses import StreamingResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 from fastapi.sse import EventSourceResponse
 
 from api.service import downloads, views
 from api.service.database import FINISHED, Record, Status
 from api.service.jobs import Jobs
 from api.service.problems import RefusalError, documented
+from api.service.reports import report_of
 from sampler.jobs.examples import example_text, example_titles
 from sampler.jobs.fields import choice
 from sampler.jobs.formats import parse_document
@@ -152,6 +153,15 @@ def get_samples(
             "Moduli-Partial": str(is_partial).lower(),
         },
     )
+
+
+@router.get("/jobs/{id}/report", response_class=HTMLResponse, responses=documented(404, 409))
+def get_report(jobs: TheJobs, record: TheRecord) -> HTMLResponse:
+    """The verdict, figures, tables and caveats for the samples so far, as one HTML file."""
+    run, chunks = jobs.results.whole_run(record)
+    if not chunks:
+        raise RefusalError(409, "id", "no chunk has finished yet")
+    return HTMLResponse(report_of(run.folder.url, len(chunks)))
 
 
 @router.post("/jobs/{id}/cancel", responses=documented(404))

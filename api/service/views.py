@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from api.service.database import Record, Status
 from workers.progress import Progress
 
-_LINKS = ("events", "summary", "samples", "cancel", "resume")
+_LINKS = ("events", "summary", "samples", "report", "cancel", "resume")
 
 
 class _View(BaseModel):

@@ -56,5 +56,11 @@ class FourierSpec(Spec):
         return given if isinstance(given, dict) else {"default": to_range(given)}
 
     @property
+    def is_the_papers(self) -> bool:
+        """Whether the samples come from the paper's distribution, however many there are."""
+        incidental = {"name", "samples", "seed", "store"}
+        return self.model_dump(exclude=incidental) == FourierSpec().model_dump(exclude=incidental)
+
+    @property
     def functions(self) -> tuple[str, ...]:
         return SCALES + ELASTICITIES

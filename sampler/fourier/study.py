@@ -30,6 +30,7 @@ _COLLAPSED = 0.01
 
 class FourierStudy(Study[FourierSpec]):
     spec_class = FourierSpec
+    presentation_class = "sampler.fourier.presentation:FourierPresentation"
     statuses = (ACCEPTED, "unsolved", "nonpositive")
     traits: ClassVar[Mapping[str, str]] = {
         "positive": "keep every scale function positive through the period",

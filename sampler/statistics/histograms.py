@@ -41,6 +41,8 @@ class Bins:
 
     def edges(self, column: int) -> Array:
         """The axis positions that bound the column's bins."""
+        if self.first[column] > self.last[column]:
+            return np.zeros(0)
         numbers = np.arange(self.first[column], self.last[column] + 2, dtype=float)
         return np.ldexp(numbers, self.exponent[column])
 
@@ -60,6 +62,11 @@ class Histograms:
     def merge(self, other: Self) -> Self:
         bins = self.bins.joined(other.bins, most=self.counts.shape[-1])
         return type(self)(bins, self.groups, self._counts_in(bins) + other._counts_in(bins))
+
+    def fused(self, most: int) -> Self:
+        """With neighbouring bins fused until `most` cover the data."""
+        bins = self.bins.joined(self.bins, most)
+        return type(self)(bins, self.groups, self._counts_in(bins))
 
     def _counts_in(self, wider: Bins) -> Array:
         own, counts = self.bins, self.counts

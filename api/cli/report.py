@@ -1,0 +1,51 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from api.cli.options import RunArgument
+from sampler.errors import InputError
+
+
+def report(
+    run: RunArgument,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="- is standard output.", show_default="RUN/report.html"),
+    ] = None,
+) -> None:
+    """Write a run's verdict, figures, tables and caveats as one HTML file."""
+    from sampler.analysis.results import Results
+    from sampler.report.page import render_report
+    from sampler.runs.run import SUMMARY, Run
+    from sampler.runs.storage import STAGING
+
+    opened = Run.open(run)
+    page = render_report(Results.read(opened)).encode()
+    if out == "-":
+        sys.stdout.buffer.write(page)
+    elif out is None:
+        opened.folder.write("report.html", page)
+        if opened.folder.exists(SUMMARY):  # else workers may still be using it
+            opened.folder.remove(STAGING)
+        print(f"{opened.folder.url}/report.html")
+    else:
+        try:
+            Path(out).parent.mkdir(parents=True, exist_ok=True)
+            Path(out).write_bytes(page)
+        except OSError as error:
+            raise InputError("--out", f"cannot write {out}: {error.strerror}") from None
+        print(out)
+
+
+def compare(
+    runs: Annotated[list[str], typer.Argument(metavar="RUN RUN...", help="Run folders or URLs.")],
+) -> None:
+    """Put runs side by side, in Markdown, and say which conclusions hold in all of them."""
+    from sampler.report import comparison
+    from sampler.runs.run import Run
+
+    if len(runs) < 2:
+        raise InputError("RUN", "name at least two runs; for one, use moduli summary")
+    print(comparison.compare([Run.open(run) for run in runs]))

@@ -1,0 +1,36 @@
+"""The web page: plain files, with no build step and nothing from another site."""
+
+import base64
+import hashlib
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import FileResponse, HTMLResponse
+
+_FOLDER = Path(__file__).parent
+_FRESH = {"Cache-Control": "no-cache"}
+
+router = APIRouter(include_in_schema=False)
+
+
+@router.get("/")
+async def index() -> Response:
+    policy = {"Content-Security-Policy": "default-src 'self'; img-src data:"}
+    return FileResponse(_FOLDER / "index.html", headers=_FRESH | policy)
+
+
+@router.get("/app.js")
+@router.get("/style.css")
+async def asset(request: Request) -> Response:
+    return FileResponse(_FOLDER / request.url.path.rpartition("/")[2], headers=_FRESH)
+
+
+def sign_in_page(headers: Mapping[str, str]) -> Response:
+    """The body of a 401 for a browser. It stands alone, since all else needs the token."""
+    page = (_FOLDER / "sign-in.html").read_text("utf-8")
+    (script,) = re.findall(r"<script>(.*)</script>", page, re.DOTALL)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'self' data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    return HTMLResponse(page, 401, {**headers, "Content-Security-Policy": policy})

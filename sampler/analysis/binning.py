@@ -1,0 +1,104 @@
+"""Counts by class over one or two columns, at the resolution that a table or a figure asks for."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from sampler.analysis.results import Results
+from sampler.errors import InputError, quote
+from sampler.statistics.collecting import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, count_in_bins
+from sampler.statistics.histograms import Histograms
+from sampler.statistics.moments import Array
+from sampler.study import Column, Stability
+
+
+@dataclass(frozen=True)
+class Binned:
+    columns: tuple[Column, ...]
+    positions: tuple[Array, ...]  # each column's bin edges, along its axis
+    counts: Array  # (class, bin[, bin])
+
+    def edges(self, dimension: int) -> Array:
+        return self.columns[dimension].axis.value(self.positions[dimension])
+
+    def centres(self, dimension: int) -> Array:
+        edges = self.positions[dimension]
+        return self.columns[dimension].axis.value((edges[:-1] + edges[1:]) / 2)
+
+    def central(self, most: int, tail: float = 0.001) -> "Binned":
+        """For a figure: at most `most` bins, without the far tails that would squeeze the rest."""
+        counts, positions = self.counts, []
+        for dimension, edges in enumerate(self.positions):
+            along = np.moveaxis(counts, 1 + dimension, 0)
+            totals = along.reshape(len(along), -1).sum(axis=1) if len(along) else np.zeros(0)
+            first, stop = _bulk(totals, 0 if self.columns[dimension].axis.is_bounded else tail)
+            starts = np.arange(first, stop, 1 << max(0, (stop - first - 1) // most).bit_length())
+            fused = np.add.reduceat(along[:stop], starts) if len(starts) else along
+            counts = np.moveaxis(fused, 0, 1 + dimension)
+            positions.append(edges[[*starts, stop]] if len(edges) else edges)
+        return Binned(self.columns, tuple(positions), counts)
+
+
+def bin_one(
+    results: Results, name: str, most: int = HISTOGRAM_BINS, field: str = "columns"
+) -> Binned:
+    column = results.column(name, field)
+    index = results.tally.columns.index(name)
+    return _extract(results.tally.histograms, index, (column,), _check_bins(most))
+
+
+def bin_two(results: Results, x: str, y: str, most: int) -> Binned:
+    columns, most = (results.column(x, "x"), results.column(y, "y")), _check_bins(most)
+    if x == y:
+        raise InputError("y", "must be another column than x")
+    if results.has_rows:
+        names = [x, y] + ["stable"] * results.study.has_stability
+        pieces = (_count_batch(table, columns, most) for table in results.batches(names))
+        return _extract(functools.reduce(Histograms.merge, pieces), 0, columns, most)
+    maps, pair = results.tally.maps, [results.tally.columns.index(name) for name in (x, y)]
+    if sorted(pair) not in (groups := maps.groups.tolist()):
+        raise InputError(
+            "y",
+            f"without rows, maps are kept for pairs of parameters, of at most "
+            f'{MOST_MAPPED_PARAMETERS} in a job; run it with store = "rows"',
+        )
+    index = groups.index(sorted(pair))
+    if pair == sorted(pair):
+        return _extract(maps, index, columns, most)
+    flipped = _extract(maps, index, columns[::-1], most)
+    return Binned(columns, flipped.positions[::-1], flipped.counts.swapaxes(1, 2))
+
+
+def _count_batch(table: pa.Table, columns: tuple[Column, Column], most: int) -> Histograms:
+    values = np.array([table[column.name].cast("float64").to_numpy() for column in columns])
+    classes = np.full(len(table), Stability.UNCLASSIFIED)
+    if "stable" in table.column_names:
+        stable = table["stable"].cast("float64").to_numpy()
+        classes[stable == 1], classes[stable == 0] = Stability.STABLE, Stability.UNSTABLE
+    return count_in_bins(columns, values, classes, [(0, 1)], most)
+
+
+def _extract(stored: Histograms, index: int, columns: tuple[Column, ...], most: int) -> Binned:
+    one = Histograms(stored.bins, stored.groups[[index]], stored.counts[[index]]).fused(most)
+    positions = tuple(one.bins.edges(column) for column in one.groups[0])
+    used = tuple(slice(max(len(edges) - 1, 0)) for edges in positions)
+    return Binned(columns, positions, one.counts[0][:, *used])
+
+
+def _bulk(totals: Array, tail: float) -> tuple[int, int]:
+    """The first bin, and the one after the last, of all but a share `tail` at each end."""
+    if not totals.any():
+        return 0, len(totals)
+    below, spare = np.cumsum(totals), int(tail * totals.sum())
+    return int(np.argmax(below > spare)), int(np.argmax(below >= below[-1] - spare)) + 1
+
+
+def _check_bins(bins: Any) -> int:
+    if not isinstance(bins, int | np.integer) or not 2 <= bins <= HISTOGRAM_BINS:
+        raise InputError(
+            "bins", f"must be a whole number from 2 to {HISTOGRAM_BINS}, not {quote(bins)}"
+        )
+    return int(bins)

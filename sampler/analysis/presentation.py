@@ -1,0 +1,50 @@
+"""What a kind of study adds to the figures and the report that all kinds share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sampler.analysis.results import Results
+from sampler.study import ACCEPTED
+
+_ROWS_TO_CHOOSE_FROM = 200
+
+
+@dataclass(frozen=True)
+class Section:
+    """All text is plain, and is escaped when it is shown."""
+
+    title: str
+    text: str = ""
+    figure: Figure | None = None
+    table: pd.DataFrame | None = None
+    code: str = ""
+
+
+class Presentation(ABC):
+    def __init__(self, results: Results) -> None:
+        self.results = results
+
+    @abstractmethod
+    def sample_figure(self, rows: pd.DataFrame) -> Figure:
+        """One sample in detail, from its rows."""
+
+    def verdict(self) -> list[str]:
+        """Sentences to follow the stable share."""
+        return []
+
+    def sections(self) -> Iterator[Section]:
+        """What comes before the shared figures."""
+        return iter(())
+
+    def caveats(self) -> list[str]:
+        return []
+
+    def typical_sample(self) -> int | None:
+        """The sample that the report shows in detail."""
+        rows = self.results.first_rows(_ROWS_TO_CHOOSE_FROM, ["sample", "status"])
+        accepted = rows["sample"][rows.status == ACCEPTED]
+        return int(accepted.iloc[len(accepted) // 2]) if len(accepted) else None
