@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.study import Column, Role
+from sampler.study import Column
 
 
 def coefficient_suffixes(harmonics: int) -> list[str]:
@@ -14,12 +14,12 @@ def coefficient_suffixes(harmonics: int) -> list[str]:
     return ["mean", *(f"{part}{k}" for k in range(1, harmonics + 1) for part in ("re", "im"))]
 
 
-def coefficient_columns(function: str, symbol: str, harmonics: int, role: Role) -> list[Column]:
+def coefficient_columns(function: str, symbol: str, harmonics: int) -> list[Column]:
     """`symbol` is the TeX of the function's transform, such as `\\hat{\\beta}_s`."""
     columns = []
     for index, suffix in enumerate(coefficient_suffixes(harmonics)):
         part = rf"\mathrm{{{suffix[:2].title()}}}\," if index else ""
-        columns.append(Column(f"{function}_{suffix}", role, f"{part}{symbol}({(index + 1) // 2})"))
+        columns.append(Column(f"{function}_{suffix}", symbol=f"{part}{symbol}({(index + 1) // 2})"))
     return columns
 
 

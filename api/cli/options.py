@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import logging
+import sys
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -45,4 +46,7 @@ def study_from(
 
     overrides = [parse_setting(setting) for setting in settings or []]
     overrides += [pair for pair in (("samples", samples), ("seed", seed)) if pair[1] is not None]
-    return read_study(job, overrides)
+    study = read_study(job, overrides)
+    for warning in study.warnings():
+        print(f"warning: {warning}", file=sys.stderr)
+    return study

@@ -47,8 +47,6 @@ def run(
     size = None if chunk_size is None else check_chunk_size(chunk_size, study.total, "--chunk-size")
     check_cluster_options(workers, scheduler)
     folder = Folder(_new_folder(job) if out is None else out, "--out")
-    for warning in study.warnings():
-        print(f"warning: {warning}", file=sys.stderr)
     options.quieten_dask()
     # A batch system ends a job with SIGTERM, which deserves the same tidy stop as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -19,6 +19,7 @@ CREATE TABLE jobs (
     id TEXT NOT NULL UNIQUE,
     status TEXT NOT NULL,
     spec TEXT NOT NULL,
+    warnings TEXT NOT NULL,
     results TEXT,
     done INTEGER NOT NULL DEFAULT 0,
     total INTEGER NOT NULL,
@@ -52,6 +53,7 @@ class Record(NamedTuple):
     id: str
     status: str
     spec: str  # JSON
+    warnings: str  # JSON
     results: str | None  # where its run folder lies; None for the data folder, which may move
     done: int
     total: int

@@ -47,6 +47,7 @@ class Jobs:
             self.database.add(
                 id=job_id,
                 spec=spec,
+                warnings=json.dumps(study.warnings()),
                 results=self.results_url,
                 total=study.total,
                 bytes=size,

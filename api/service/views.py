@@ -31,6 +31,8 @@ class JobView(_View):
     progress: ProgressView
     spec: dict[str, Any]
     """The job with its seed and every default spelled out."""
+    warnings: list[str]
+    """Reasons to doubt that the job is worth its time."""
     error: str | None
     created: str
     finished: str | None
@@ -47,6 +49,7 @@ class JobView(_View):
             status=Status(record.status),
             progress=ProgressView(**vars(live)),
             spec=json.loads(record.spec),
+            warnings=json.loads(record.warnings),
             error=record.error,
             created=record.created,
             finished=record.finished,

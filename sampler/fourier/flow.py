@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sampler.fourier.series import Series
 from sampler.fourier.spec import FourierSpec
-from sampler.solvers.circuit import Circuit, Value
+from sampler.solvers.circuit import Circuit, Value, constant
 
 
 class Functions(NamedTuple):
@@ -17,38 +17,62 @@ class Functions(NamedTuple):
     beta_m: Series
     s_x: Series
     g_x: Series
+    g_y: Series
+    m_y: Series
+
+    @property
+    def circuit(self) -> Circuit:
+        return self.beta_s.circuit
 
 
-def defects(f: Functions, period: float) -> list[Series]:
-    """How far each scale function is from obeying the flow (37).
+def defects(f: Functions, spec: FourierSpec) -> list[Series]:
+    """The series that vanish when the functions obey the flow (24).
 
     Truncated products are not associative, and these brackets are the ones that reproduce Table 2.
     """
-    prey_growth, predator_growth = f.beta_s - f.beta_1, f.beta_2 - f.beta_m
+    u, v = f.beta_s - f.beta_1, f.beta_2 - f.beta_m  # the growth rates of prey and predator
     rates = [
-        (f.beta_s, (f.beta_s * prey_growth) * (f.s_x - 1)),
-        (f.beta_1, f.beta_1 * (prey_growth * f.g_x + predator_growth - prey_growth)),
-        (f.beta_2, (f.beta_2 * prey_growth) * f.g_x),
+        (f.beta_s, (f.beta_s * u) * (f.s_x - 1)),
+        (f.beta_1, f.beta_1 * (u * f.g_x + v * f.g_y - u)),
+        (f.beta_2, (f.beta_2 * u) * f.g_x + (f.beta_2 * v) * (f.g_y - 1)),
     ]
-    return [rate - scale.derivative(2 * math.pi / period) for scale, rate in rates]
+    if spec.flow == "full":
+        rates.append((f.beta_m, (f.beta_m * v) * (f.m_y - 1)))
+    found = [rate - scale.derivative(2 * math.pi / spec.period) for scale, rate in rates]
+    return found + [u.cut(0), v.cut(0)] * spec.closed_orbit
 
 
-def squared_defect(f: Functions, period: float) -> Value:
+def multiplier_terms(f: Functions) -> list[Value]:
+    """C1 to C4, the averages of the terms in (22), so that ln λ = T (C1 − C2 + C3 − C4)."""
+    pairs = [(f.beta_s, f.s_x), (f.beta_1, f.g_x), (f.beta_2, f.g_y), (f.beta_m, f.m_y)]
+    return [scale.mean_of_product(elasticity - 1) for scale, elasticity in pairs]
+
+
+def squared_norm(series: list[Series]) -> Value:
     """F of step (A4): the sum of |c(k)|² over the equations and over k of both signs."""
-    squares = [defect.mean_of_product(defect) for defect in defects(f, period)]
-    return f.beta_s.circuit.sum(squares)
+    return series[0].circuit.sum([each.mean_of_product(each) for each in series])
 
 
-def multiplier_terms(f: Functions) -> tuple[Value, Value]:
-    """C1 and C2 of (40) and (41), so that ln λ = T (C1 − C2)."""
-    return f.beta_s.mean_of_product(f.s_x - 1), f.beta_1.mean_of_product(f.g_x - 1)
+def residuals(series: list[Series]) -> list[Value]:
+    """Numbers whose squares sum to `squared_norm`."""
+    return [
+        value.times(math.sqrt(2) if index else 1)
+        for each in series
+        for index, value in enumerate(each.coefficients)
+    ]
 
 
-def unknown_functions(spec: FourierSpec, cutoff: int | None) -> Functions:
-    """The functions, on a new circuit whose inputs are their coefficients."""
-    width = 2 * spec.harmonics + 1
-    circuit = Circuit(width * len(spec.functions))
-    firsts = range(0, len(circuit.inputs), width)
-    return Functions(
-        *(Series(circuit, tuple(circuit.inputs[i : i + width]), cutoff) for i in firsts)
-    )
+def functions_of(spec: FourierSpec, cutoff: int | None) -> Functions:
+    """The functions, on a new circuit whose inputs are the spec's unknowns."""
+    unknowns = spec.unknowns
+    circuit, series = Circuit(len(unknowns)), []
+    for name in Functions._fields:
+        given = spec.prescription(name)
+        solved = [
+            value
+            for (owner, _), value in zip(unknowns, circuit.inputs, strict=True)
+            if owner == name
+        ]
+        coefficients = solved if isinstance(given, str) else map(constant, given)
+        series.append(Series(circuit, tuple(coefficients), cutoff).padded(spec.harmonics))
+    return Functions(*series)

@@ -45,6 +45,11 @@ class FourierPresentation(Presentation):
             )
         if (collapsed := tally.traits["collapsed"] / accepted) > 0:
             caveats.append(f"{collapsed:.1%} of them have collapsed to an equilibrium.")
+        if not self.spec.closed_orbit:
+            caveats.append(
+                "Nothing makes the two growth rates average zero, as they do on a closed orbit. "
+                "closed_orbit = true would."
+            )
         defect = tally.pooled.mean[tally.columns.index("flow_defect")]
         if defect > self.spec.acceptance_tolerance:
             caveats.append(
@@ -55,7 +60,7 @@ class FourierPresentation(Presentation):
 
     def sample_figure(self, rows: pd.DataFrame) -> Figure:
         row, spec = rows.iloc[0], self.spec
-        spectra = {name: spectrum_of(row, name, spec.harmonics) for name in spec.functions}
+        spectra = {name: spectrum_of(row, name, spec.harmonics) for name in spec.names}
         colours = dict(zip(spectra, map(drawing.line_style, range(len(spectra))), strict=True))
         figure, (scales, elasticities, growth, predation) = drawing.panels(4, 2, (4.6, 3.1))
         phases = np.linspace(0, 1, 400)

@@ -55,6 +55,13 @@ class Series:
         doubled = self.circuit.sum_of_products(oscillating).times(2)
         return self.circuit.sum_of_products([(self.mean, other.mean), (doubled, ONE)])
 
+    def cut(self, harmonics: int) -> "Series":
+        return replace(self, coefficients=self.coefficients[: 2 * harmonics + 1])
+
+    def padded(self, harmonics: int) -> "Series":
+        missing = 2 * (harmonics - self.harmonics)
+        return replace(self, coefficients=self.coefficients + (ZERO,) * missing)
+
     def variance(self) -> Value:
         """The variance over time."""
         oscillation = replace(self, coefficients=(ZERO, *self.coefficients[1:]))

@@ -4,7 +4,8 @@ A model builds its equations here once, in ordinary Python. Constants fold and e
 on the way, so an option that is switched off costs nothing. `program.py` makes a circuit run.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 # Slot 0 holds the number one, the inputs follow, and then one slot for each node.
@@ -57,6 +58,29 @@ class Circuit:
         slot = self._slots.setdefault(terms, FIRST_INPUT + len(self.inputs) + len(self.nodes))
         self.nodes[slot] = terms
         return Value(1.0, slot)
+
+    def jacobian(self, outputs: Sequence[Value]) -> list[list[Value]]:
+        """∂ output / ∂ input, as further nodes. Entries that are always zero cost nothing."""
+        readers: dict[int, list[tuple[int, float, int]]] = defaultdict(list)
+        nodes = self.nodes_behind(outputs)
+        for slot in nodes:
+            for weight, left, right in self.nodes[slot]:
+                readers[left].append((slot, weight, right))
+                readers[right].append((slot, weight, left))
+        columns = []
+        for varied in self.inputs:
+            # The product rule, pushed forward from each slot that changes to those that read it.
+            pending: dict[int, list[Term]] = defaultdict(list)
+            pending[varied.slot].append((1.0, ONE_SLOT, ONE_SLOT))
+            slopes = {}
+            for slot in (varied.slot, *nodes):
+                if slot in pending:
+                    slopes[slot] = self._node(pending.pop(slot))
+                    scale, slope = slopes[slot]
+                    for reader, weight, other in readers[slot]:
+                        pending[reader].append((weight * scale, slope, other))
+            columns.append([slopes.get(out.slot, ZERO).times(out.weight) for out in outputs])
+        return [list(row) for row in zip(*columns, strict=True)]
 
     def nodes_behind(self, outputs: Iterable[Value]) -> list[int]:
         """The slots of the nodes that `outputs` depend on, in the order of evaluation."""

@@ -47,6 +47,12 @@ class Moves(NamedTuple):
     contract_inside: float = -0.5
     shrink: float = 0.5
 
+    @classmethod
+    def adaptive(cls, unknowns: int) -> "Moves":
+        """Gao and Han (2012): gentler moves, which keep a large simplex from flattening."""
+        contraction = 0.75 - 1 / (2 * unknowns)
+        return cls(1.0, 1 + 2 / unknowns, contraction, -contraction, 1 - 1 / unknowns)
+
 
 def minimize(objective: Program, starts: Floats, stopping: Stopping, moves: Moves) -> Solutions:
     """Minimise a program's one output from each column of `starts`, shape (unknowns, count)."""

@@ -5,6 +5,7 @@ compile, so a loop walks its table of terms instead. Both do the same operations
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def assemble(circuit: Circuit, outputs: Sequence[Value], *, unroll: bool = False
     first_node = FIRST_INPUT + padded(len(circuit.inputs))
     renumbered = np.arange(first_node + len(circuit.nodes), dtype=np.uint32)
     renumbered[needed] = first_node + np.arange(len(needed))
-    terms = np.array([term for node in nodes for term in node])
+    terms = np.fromiter(chain.from_iterable(chain.from_iterable(nodes)), float).reshape(-1, 3)
     program = Program(
         first_node=first_node,
         first_output=first_node + len(needed),

@@ -30,13 +30,15 @@ def test_objective_agrees_with_numpy(harmonics, period):
     np.testing.assert_allclose(evaluate(objective, points)[0], expected, rtol=1e-13)
 
 
+@pytest.mark.parametrize("solver", ["nelder-mead", "adaptive-nelder-mead"])
 @pytest.mark.parametrize("budget", [1, 20, 31, 32, 100, 333, 1000])
-def test_solver_follows_scipy(budget):
-    ours = Sampler(FourierSpec(max_evaluations=budget))
+def test_solver_follows_scipy(budget, solver):
+    ours = Sampler(FourierSpec(max_evaluations=budget, solver=solver))
+    options = {"maxfev": budget, "adaptive": solver.startswith("adaptive")}
     starts = ours.draw(3, 0, 6)
     for start, point, value, used in zip(starts.T, *(a.T for a in ours.solve(starts)), strict=True):
         theirs = scipy.optimize.minimize(
-            paper_objective, start, method="Nelder-Mead", options={"maxfev": budget}
+            paper_objective, start, method="Nelder-Mead", options=options
         )
         np.testing.assert_allclose(point, theirs.x, rtol=0, atol=1e-8)
         assert value == pytest.approx(theirs.fun, rel=1e-8)
