@@ -29,6 +29,7 @@ RUNS = {
     "lm-positive": ["kuehn-gross", NEWTON, *STRICT],
     "lm-smooth": ["kuehn-gross", NEWTON, "samples=20000", *SMOOTH],
     "lm-strict": ["kuehn-gross", NEWTON, "samples=20000", *SMOOTH, *CLOSED, *STRICT],
+    "true-cycles": ["random-cycles"],
 }
 
 

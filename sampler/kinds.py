@@ -10,6 +10,7 @@ DEFAULT_KIND = "fourier"
 # Named, not imported, so that a job loads only what its own kind needs.
 KINDS = {
     "fourier": "sampler.fourier.study:FourierStudy",
+    "cycle": "sampler.cycles.study:CycleStudy",
 }
 
 

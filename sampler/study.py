@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Role(Enum):
     PARAMETER = "parameter"  # may explain stability, so it is correlated with it
     RESPONSE = "response"  # measures stability, so parameters are correlated with it
     MEASURE = "measure"  # anything else that is worth a mean and a histogram
+    DETAIL = "detail"  # stored in the rows, and left out of the statistics
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,7 @@ class Axis:
     unit: float = 1.0
     logarithmic: bool = False
     discrete: bool = False  # values lie one unit apart, so no bin is narrower
-
-    @property
-    def is_bounded(self) -> bool:
-        """Whether the job states the column's range, so that it has no stray tails."""
-        return self != Axis()
+    is_bounded: bool = False  # the job states its range, so it has no stray tails
 
     def position(self, values: NDArray[Any]) -> NDArray[np.float64]:
         return ((np.log(values) if self.logarithmic else values) - self.origin) * (1 / self.unit)
@@ -86,7 +84,7 @@ class Study(ABC, Generic[SpecT]):
     statuses: tuple[str, ...]  # `ACCEPTED` first
     has_stability: ClassVar[bool] = True
     # Properties of accepted rows that the summary counts, each with words that follow "3% …".
-    traits: ClassVar[Mapping[str, str]] = {}
+    traits: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, spec: SpecT) -> None:
         self.spec = spec
@@ -109,6 +107,11 @@ class Study(ABC, Generic[SpecT]):
     def total(self) -> int:
         """How many samples the job has in all."""
         return self.spec.samples
+
+    @property
+    def is_random(self) -> bool:
+        """If not, as in a sweep, a share is exact and has no use for an interval."""
+        return True
 
     @property
     def seed(self) -> int:

@@ -40,6 +40,10 @@ class Presentation(ABC):
         """What comes before the shared figures."""
         return iter(())
 
+    def details(self, rows: pd.DataFrame) -> Iterator[Section]:
+        """What follows the figure of the sample that has these rows."""
+        return iter(())
+
     def caveats(self) -> list[str]:
         return []
 

@@ -50,7 +50,10 @@ class Results:
         return self.study.spec.store == "rows"
 
     def column(self, name: str, field: str = "columns") -> Column:
+        """A column that has statistics."""
         columns = {column.name: column for column in self.study.columns}
+        if isinstance(name, str) and name in columns and name not in self.tally.columns:
+            raise InputError(field, f"{name} has no statistics; read it with sampler.load")
         if not isinstance(name, str) or name not in columns:
             raise InputError(
                 field, f"there is no column {quote(name)}; {suggest(str(name), columns)}"

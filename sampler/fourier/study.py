@@ -1,9 +1,8 @@
 """The `fourier` study: its columns, and the rule by which a sample is accepted."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,14 +23,14 @@ _SIMPLEX_EVALUATIONS, _MOST_SIMPLEX_UNKNOWNS = 14, 100
 class FourierStudy(Study[FourierSpec]):
     spec_class = FourierSpec
     presentation_class = "sampler.fourier.presentation:FourierPresentation"
-    traits: ClassVar[Mapping[str, str]] = {
-        "positive": "keep every scale function positive through the period",
-        "collapsed": f"have collapsed to an equilibrium (amplitude below {_COLLAPSED})",
-        "physical": "are positive throughout and have not collapsed",
-    }
 
     def __init__(self, spec: FourierSpec) -> None:
         super().__init__(spec)
+        self.traits = {
+            "positive": "keep every scale function positive through the period",
+            "collapsed": f"have collapsed to an equilibrium (amplitude below {_COLLAPSED})",
+            "physical": "are positive throughout and have not collapsed",
+        }
         self.statuses = (ACCEPTED, "unsolved", "nonpositive")
         self.statuses += ("negative",) * (spec.positivity == "pointwise")
         self.statuses += ("collapsed",) * (spec.min_amplitude > 0)

@@ -30,10 +30,23 @@ _generating = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
-    """Compile, on first use, a function that Python or other kernels call."""
+    """Compile, on first use, a function that Python calls."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     compiled._cache = cache_for(function)
     return compiled
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call, and that is too large to inline."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def section(function: Function) -> Function:
+    """Paste a function into its one caller before compiling.
+
+    numba compiles all of a function's callees again with it, so each level saved saves seconds.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def step(function: Function) -> Function:

@@ -94,33 +94,39 @@ def _leading_parameters(summaries: list[Summary]) -> list[str]:
         sure = [(name, r) for name, r in summary.correlations.items() if _side(r, 0)]
         for name, r in sure[:_LEADING_IN_EACH]:
             votes[name] = votes.get(name, 0) + min(abs(r.low), abs(r.high))
-    return sorted(votes, key=lambda name: -votes[name])[:_MOST_LEADING]
+    comparable = [name for name in votes if sum(name in s.correlations for s in summaries) > 1]
+    return sorted(comparable, key=lambda name: -votes[name])[:_MOST_LEADING]
 
 
 def _conclusions(entries: list[_Entry], leading: list[str]) -> list[str]:
-    shares = [_side(entry.summary.stable_share, 0.5) for entry in entries]
+    silent = [entry.label for entry in entries if entry.summary.stable_share is None]
+    blocks = [f"Left out, having no classified sample: {', '.join(silent)}."] if silent else []
+    entries = [entry for entry in entries if entry.summary.stable_share is not None]
+    shares = {entry.label: _side(entry.summary.stable_share, 0.5) for entry in entries}
     claims = [("Most accepted samples are {}", ("stable", "unstable"), shares)]
     for name in leading:
-        signs = [_side(entry.summary.correlations.get(name), 0) for entry in entries]
+        signs = {
+            entry.label: _side(entry.summary.correlations[name], 0)
+            for entry in entries
+            if name in entry.summary.correlations
+        }
         claims.append((f"Stability {{}} with {name}", ("rises", "falls"), signs))
     shared, others = [], []
     for sentence, words, sides in claims:
-        side = next((side for side in sides if side), 0)
-        if not side:
+        if not (side := next((side for side in sides.values() if side), 0)):
             continue
         claim = sentence.format(words[side < 0])
         exceptions = [
             f"{outcome} in {', '.join(labels)}"
-            for outcome, wanted in (("reversed", -side), ("undecided", 0))
-            if (labels := [e.label for e, s in zip(entries, sides, strict=True) if s == wanted])
+            for outcome, wanted in (("reversed", -side), ("undecided", 0), ("not measured", None))
+            if (labels := [entry.label for entry in entries if sides.get(entry.label) == wanted])
         ]
         if exceptions:
-            others.append(
-                f"- {claim} in {sides.count(side)} of {len(sides)} runs; {'; '.join(exceptions)}."
-            )
+            tally = f"{list(sides.values()).count(side)} of {len(entries)} runs"
+            others.append(f"- {claim} in {tally}; {'; '.join(exceptions)}.")
         else:
             shared.append(f"- {claim}.")
-    blocks = (
+    blocks += (
         ["These hold in every run:", "\n".join(shared)] if shared else ["None holds in every run."]
     )
     return blocks + (["These do not:", "\n".join(others)] if others else [])

@@ -23,13 +23,16 @@ def verdict(summary: Summary) -> list[str]:
     if not accepted:
         return [f"None of the {summary.samples:,} samples was accepted."]
     if share is None:
-        return [f"{accepted:,} of {sum(summary.counts.values()):,} samples were accepted."]
+        rows = sum(summary.counts.values())
+        return [
+            f"{accepted:,} of {rows:,} samples were accepted."
+            if rows > 1
+            else "The sample was accepted."
+        ]
     if classified == 1:
         return [f"The one accepted sample is {'stable' if summary.stable else 'unstable'}."]
-    sentences = [
-        f"{share.value:.1%} of {classified:,} accepted samples are stable "
-        f"(95% interval {share.low:.1%} to {share.high:.1%})."
-    ]
+    interval = f" (95% interval {share.low:.1%} to {share.high:.1%})" * summary.random
+    sentences = [f"{share.value:.1%} of {classified:,} accepted samples are stable{interval}."]
     for verb, sign in (("rises", 1), ("falls", -1)):
         for name, r in summary.correlations.items():
             if r.low * sign > 0 and r.high * sign > 0:
@@ -40,7 +43,7 @@ def verdict(summary: Summary) -> list[str]:
 
 def shared_figures(results: Results, summary: Summary) -> Iterator[Section]:
     tally = results.tally
-    if not (tally.statuses[ACCEPTED] > 1 and tally.parameters):
+    if not (tally.statuses[ACCEPTED] > 1 and tally.parameters and summary.random):
         return
     ranked = list(summary.correlations)
     if ranked:
@@ -69,26 +72,25 @@ def shared_figures(results: Results, summary: Summary) -> Iterator[Section]:
 
 def sample_section(results: Results, presentation: Presentation) -> Iterator[Section]:
     if (sample := presentation.typical_sample()) is not None:
-        yield Section(
-            "One sample in detail",
-            f"sampler.plot_sample(run, {sample}) draws this, and likewise any other sample.",
-            presentation.sample_figure(results.rows_of(sample)),
-        )
+        rows = results.rows_of(sample)
+        text = f"sampler.plot_sample(run, {sample}) draws this."
+        yield Section("One sample in detail", text, presentation.sample_figure(rows))
+        yield from presentation.details(rows)
 
 
 def shared_tables(results: Results, summary: Summary) -> Iterator[Section]:
     rows = sum(summary.counts.values())
-    counts = pd.DataFrame({"rows": summary.counts})
+    counts = pd.DataFrame({"rows": summary.counts}).query("rows > 0")
     counts["share"] = (counts.rows / rows).map("{:.1%}".format)
     yield Section("Rows by status", table=counts)
-    if summary.counts[ACCEPTED]:
+    if summary.counts[ACCEPTED] and summary.total > 1:
         moments = tables.moments(results).rename(columns=lambda name: name.replace("_", " "))
         yield Section("Means and variances of the accepted samples", table=moments)
 
 
 def shared_caveats(results: Results, summary: Summary) -> list[str]:
     caveats = list(summary.notes)
-    if summary.correlations:
+    if summary.correlations and summary.random:
         if (classified := summary.stable + summary.unstable) < _FEW_SAMPLES:
             caveats.append(f"With only {classified} classified samples, the intervals are rough.")
         caveats.append(

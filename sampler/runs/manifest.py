@@ -15,7 +15,7 @@ from sampler.study import Study
 
 FORMAT_VERSION = 1
 MANIFEST = "job.json"
-_PACKAGES = ("moduli-sampler", "numba", "numpy", "scipy", "pyarrow", "distributed")
+_PACKAGES = ("moduli-sampler", "numba", "numpy", "scipy", "sympy", "pyarrow", "distributed")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
 from sampler.statistics import estimates
@@ -36,6 +37,8 @@ class Summary(BaseModel):
     """How many are done."""
     total: int
     partial: bool
+    random: bool
+    """Whether anything is drawn. If not, the intervals mean nothing."""
     counts: dict[str, int]
     """Rows by status."""
     stable: int
@@ -45,6 +48,8 @@ class Summary(BaseModel):
     """Pearson's r of each parameter with stability, strongest first."""
     traits: dict[str, Trait]
     """Properties that some of the accepted samples have."""
+    means: dict[str, float | None]
+    """Over the accepted rows, for the columns that are results."""
     notes: list[str]
 
 
@@ -61,12 +66,14 @@ def summarize(study: Study[Any], tally: Tally | None) -> Summary:
         samples=samples,
         total=study.total,
         partial=samples < study.total,
+        random=study.is_random,
         counts=counts,
         stable=stable,
         unstable=unstable,
         stable_share=Interval.of(stable_share) if stable_share.count else None,
         correlations=_strongest_first(tally) if tally else {},
         traits=_traits(study, tally) if tally and counts[ACCEPTED] else {},
+        means=_means(tally) if tally else {},
         notes=[*_notes(study, samples, counts), *study.warnings()],
     )
 
@@ -76,6 +83,15 @@ def _strongest_first(tally: Tally) -> dict[str, Interval]:
     known = [name for name, estimate in found.items() if not math.isnan(estimate.value)]
     known.sort(key=lambda name: -abs(found[name].value))
     return {name: Interval.of(found[name]) for name in known}
+
+
+def _means(tally: Tally) -> dict[str, float | None]:
+    pooled = tally.pooled
+    is_known = (pooled.count > 0) & (pooled.infinite == 0) & np.isfinite(pooled.mean)
+    cells = zip(tally.columns, pooled.mean.tolist(), is_known, strict=True)
+    return {
+        name: mean if known else None for name, mean, known in cells if name not in tally.parameters
+    }
 
 
 def _traits(study: Study[Any], tally: Tally) -> dict[str, Trait]:

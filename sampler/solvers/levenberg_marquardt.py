@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.kernels.jit import Floats, Integers, kernel, step
+from sampler.kernels.jit import Floats, Integers, kernel, routine, step
 from sampler.kernels.lanes import (
     LANES,
     Lanes,
@@ -112,7 +112,7 @@ def _search(
         settled = lane_bits(_try_step(objective, work, stopping))
 
 
-@kernel
+@routine
 def _begin(objective: Program, work: _Work, lane: int, starts: Floats, sample: int) -> None:
     work.sample[lane] = sample
     if sample < starts.shape[1]:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.kernels.jit import Floats, Integers, kernel, step
+from sampler.kernels.jit import Floats, Integers, kernel, routine, step
 from sampler.kernels.lanes import (
     LANES,
     Lanes,
@@ -263,7 +263,7 @@ def _record(simplices: _Simplices, lane: int, solutions: Solutions) -> None:
     solutions.evaluations[sample] = simplices.evaluations[0, lane]
 
 
-@kernel
+@routine
 def _begin(
     objective: Program,
     slots: Floats,
@@ -286,7 +286,7 @@ def _begin(
     _reassess(objective, slots, simplices, lane, np.int64(0), stopping)
 
 
-@kernel
+@routine
 def _shrink(
     objective: Program,
     slots: Floats,
@@ -304,7 +304,7 @@ def _shrink(
     _reassess(objective, slots, simplices, lane, np.int64(1), stopping)
 
 
-@kernel
+@routine
 def _reassess(
     objective: Program,
     slots: Floats,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.kernels.jit import Floats, call, compile_generated, kernel, step
+from sampler.kernels.jit import Floats, call, compile_generated, kernel, routine, step
 from sampler.kernels.lanes import LANES, aligned_zeros, load, padded, store
 from sampler.solvers.circuit import FIRST_INPUT, ONE_SLOT, Circuit, Term, Value
 
@@ -91,7 +91,7 @@ def execute(program: Program, slots: Floats) -> None:
         _walk(program, slots)
 
 
-@kernel
+@routine
 def _walk(program: Program, slots: Floats) -> None:
     weights, lefts, rights = program.weights, program.lefts, program.rights
     first = np.uint32(0)

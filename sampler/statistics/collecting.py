@@ -18,7 +18,7 @@ MOST_MAPPED_PARAMETERS = 48
 def tally_rows(study: Study[Any], rows: Rows) -> Tally:
     accepted = rows.status == 0
     classes = rows.stability[accepted]
-    columns = study.columns
+    columns = [column for column in study.columns if column.role is not Role.DETAIL]
     values = np.array([rows.columns[column.name][accepted] for column in columns], float)
     parameters, responses = (
         [index for index, column in enumerate(columns) if column.role is role]

@@ -169,16 +169,15 @@ async function refreshSummary() {
   if (isStale && shown) refreshSummary();
 }
 
-function showSummary({ stable_share: share, counts, correlations, notes, partial }) {
-  $("share").textContent = share
-    ? `${percent(share.value)} stable${partial ? " so far" : ""} (${percent(share.low)} to ${percent(share.high)})`
-    : "";
+function showSummary({ stable_share: share, counts, correlations, notes, partial, random }) {
+  const interval = share && random ? ` (${percent(share.low)} to ${percent(share.high)})` : "";
+  $("share").textContent = share ? `${percent(share.value)} stable${partial ? " so far" : ""}${interval}` : "";
   const statuses = Object.entries(counts).filter(([, count]) => count);
   $("counts").textContent = statuses.map(([status, count]) => `${whole(count)} ${status}`).join(", ");
   // A partial summary's first note repeats the progress bar.
   $("notes").replaceChildren(...notes.slice(partial ? 1 : 0).map((note) => element("li", {}, note)));
 
-  const strongest = Object.entries(correlations).slice(0, SHOWN_CORRELATIONS);
+  const strongest = Object.entries(random ? correlations : {}).slice(0, SHOWN_CORRELATIONS);
   const reach = Math.max(0.1, ...strongest.flatMap(([, r]) => [-r.low, r.high]));
   const span = (bar, from, to) =>
     Object.assign(bar.style, { left: `${50 + (50 * from) / reach}%`, width: `${(50 * (to - from)) / reach}%` });

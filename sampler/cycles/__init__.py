@@ -1,0 +1,1 @@
+"""Limit cycles of specific models, and their Floquet multipliers."""

@@ -1,0 +1,1 @@
+"""The language in which users write models: expressions, parameters and equations."""
