@@ -11,6 +11,8 @@ DEFAULT_KIND = "fourier"
 KINDS = {
     "fourier": "sampler.fourier.study:FourierStudy",
     "cycle": "sampler.cycles.study:CycleStudy",
+    "steady": "sampler.steady.study:SteadyStudy",
+    "foodweb": "sampler.foodweb.study:FoodWebStudy",
 }
 
 

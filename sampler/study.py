@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 SpecT = TypeVar("SpecT", bound=Spec)
 
 ACCEPTED = "accepted"
-_MOST_BATCH_VALUES = 1 << 20
+_MOST_BATCH_VALUES = 1 << 21
 
 
 class Stability(IntEnum):
@@ -62,6 +62,12 @@ class Column:
     symbol: str = ""  # TeX, for figures
     dtype: str = "float64"
     axis: Axis = field(default_factory=Axis)
+
+
+LEADING_EIGENVALUE = (
+    Column("leading_real", Role.RESPONSE, r"\mathrm{Re}\,\lambda"),
+    Column("leading_imag", symbol=r"|\mathrm{Im}\,\lambda|"),
+)
 
 
 @dataclass(frozen=True)
@@ -130,13 +136,13 @@ class Study(ABC, Generic[SpecT]):
 
     def batches(self, start: int, stop: int) -> Iterator[Rows]:
         """The same rows as `compute`, in pieces of bounded memory."""
-        size = max(1, _MOST_BATCH_VALUES // (len(self.columns) + 3))
+        size = _MOST_BATCH_VALUES // (len(self.columns) + 3) // 4 * 4  # whole SIMD registers
         for first in range(start, stop, size):
             yield self.compute(first, min(first + size, stop))
 
 
 def classify(growth: NDArray[np.float64], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
     """Stable where perturbations of an accepted row decay, that is, where `growth` is negative."""
-    stability = np.where(growth < 0, Stability.STABLE, Stability.UNSTABLE).astype(np.uint8)
+    stability = (growth >= 0).astype(np.uint8)  # STABLE is 0, and UNSTABLE is 1
     stability[(status != 0) | np.isnan(growth)] = Stability.UNCLASSIFIED
     return stability

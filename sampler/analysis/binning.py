@@ -1,17 +1,15 @@
 """Counts by class over one or two columns, at the resolution that a table or a figure asks for."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from sampler.analysis.results import Results
 from sampler.errors import InputError, quote
-from sampler.statistics.collecting import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, count_in_bins
-from sampler.statistics.histograms import Histograms
+from sampler.statistics.histograms import Bins, Histograms, bin_numbers
 from sampler.statistics.moments import Array
+from sampler.statistics.tally import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS
 from sampler.study import Column, Stability
 
 
@@ -55,9 +53,7 @@ def bin_two(results: Results, x: str, y: str, most: int) -> Binned:
     if x == y:
         raise InputError("y", "must be another column than x")
     if results.has_rows:
-        names = [x, y] + ["stable"] * results.study.has_stability
-        pieces = (_count_batch(table, columns, most) for table in results.batches(names))
-        return _extract(functools.reduce(Histograms.merge, pieces), 0, columns, most)
+        return _count_rows(results, columns, most)
     maps, pair = results.tally.maps, [results.tally.columns.index(name) for name in (x, y)]
     if sorted(pair) not in (groups := maps.groups.tolist()):
         raise InputError(
@@ -72,13 +68,26 @@ def bin_two(results: Results, x: str, y: str, most: int) -> Binned:
     return Binned(columns, flipped.positions[::-1], flipped.counts.swapaxes(1, 2))
 
 
-def _count_batch(table: pa.Table, columns: tuple[Column, Column], most: int) -> Histograms:
-    values = np.array([table[column.name].cast("float64").to_numpy() for column in columns])
-    classes = np.full(len(table), Stability.UNCLASSIFIED)
-    if "stable" in table.column_names:
-        stable = table["stable"].cast("float64").to_numpy()
-        classes[stable == 1], classes[stable == 0] = Stability.STABLE, Stability.UNSTABLE
-    return count_in_bins(columns, values, classes, [(0, 1)], most)
+@np.errstate(all="ignore")
+def _count_rows(results: Results, columns: tuple[Column, Column], most: int) -> Binned:
+    names = [column.name for column in columns]
+    known = results.tally.pooled[[results.tally.columns.index(name) for name in names]]
+    bins = Bins.of_columns(columns, known.low, known.high, most)
+    shape = np.maximum(bins.last - bins.first + 1, 0)
+    counts = np.zeros((len(Stability), *shape), np.int64)
+    for table in results.batches(names + ["stable"] * results.study.has_stability):
+        x, y, *stable = (column.cast("float64").to_numpy() for column in table.columns)
+        classes = (
+            np.nan_to_num(1 - stable[0], nan=Stability.UNCLASSIFIED)
+            if stable
+            else Stability.UNCLASSIFIED + 0 * x
+        )
+        positions = np.array([columns[0].axis.position(x), columns[1].axis.position(y)])
+        cells = bin_numbers(positions, bins.exponent[:, np.newaxis]) - bins.first[:, np.newaxis]
+        # A run that is under way may have rows that its tally has not seen.
+        is_inside = ((cells >= 0) & (cells < shape[:, np.newaxis])).all(axis=0)
+        np.add.at(counts, tuple(np.vstack([classes, cells])[:, is_inside].astype(int)), 1)
+    return Binned(columns, (bins.edges(0), bins.edges(1)), counts)
 
 
 def _extract(stored: Histograms, index: int, columns: tuple[Column, ...], most: int) -> Binned:

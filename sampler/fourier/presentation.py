@@ -79,10 +79,7 @@ class FourierPresentation(Presentation):
             axes.set_title(f"$C_{term}$ = {row[f'c{term}']:.3g}", fontsize=10)
         for axes in figure.axes:
             axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-        verdict = ("stable" if row.stable else "unstable") if row.status == ACCEPTED else row.status
-        figure.suptitle(
-            rf"Sample {row['sample']}: {verdict}, $\ln\lambda$ = {row.log_multiplier:.3g}"
-        )
+        figure.suptitle(rf"{drawing.title_of(row)}, $\ln\lambda$ = {row.log_multiplier:.3g}")
         return figure
 
     def _counts_beside_the_paper(self) -> Section:

@@ -38,15 +38,14 @@ def read_study(job: Job, overrides: Iterable[tuple[str, Any]] = ()) -> Study[Any
     document = _read_document(job)
     for key, value in overrides:
         _override(document, key, value)
-    return parse_study(document)
+    folder = Path() if isinstance(job, Mapping) else Path(job).parent
+    spec_class = study_class(_kind_of(document)).spec_class
+    return parse_study(spec_class.with_files_read(document, folder))
 
 
 def parse_study(document: Mapping[str, Any]) -> Study[Any]:
     """Validate plain values. This reads no file, so it is safe for what comes over the network."""
-    try:
-        kind = to_choice(document.get("kind", DEFAULT_KIND), tuple(KINDS))
-    except ValueError as error:
-        raise InputError("kind", str(error)) from None
+    kind = _kind_of(document)
     study = study_class(kind)
     try:
         spec: Spec = study.spec_class.model_validate({**document, "kind": kind})
@@ -72,15 +71,22 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     return key, value if isinstance(value, str | bool | list | dict) else text
 
 
+def _kind_of(document: Mapping[str, Any]) -> str:
+    try:
+        return to_choice(document.get("kind", DEFAULT_KIND), tuple(KINDS))
+    except ValueError as error:
+        raise InputError("kind", str(error)) from None
+
+
 def _read_document(job: Job) -> dict[str, Any]:
     if isinstance(job, Mapping):
         check_size(dict(job), "job")
         return copy.deepcopy(dict(job))
     if not isinstance(job, str | os.PathLike):
         raise InputError("job", f"expected a file, an example's name or a dict, not {quote(job)}")
-    path = Path(os.path.expanduser(job))  # noqa: PTH111 - Path's raises on an unknown user
+    path = Path(os.path.expanduser(job))
     # A run folder may bear its example's name, so a folder does not hide the example.
-    is_file = os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112 - likewise
+    is_file = os.path.exists(path) and not os.path.isdir(path)
     if not is_file and path.name == str(job):
         return parse_document(example_text(path.name), "TOML", path.name)
     document = parse_document(read_text(path), FORMATS.get(path.suffix.lower()), str(path))

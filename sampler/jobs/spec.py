@@ -1,6 +1,7 @@
 """The settings that every kind of job has."""
 
 import secrets
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from sampler.jobs.fields import Table, Text, choice, count
@@ -21,6 +22,11 @@ class Spec(Table):
     """Fixes every random number. When absent, one is drawn and recorded."""
     store: Annotated[Literal["rows", "summary"], choice("rows", "summary")] = "rows"
     """Keep every row, or only the statistics."""
+
+    @classmethod
+    def with_files_read(cls, document: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """The job with the files that it names put inline. `folder` holds the job's own file."""
+        return document
 
     def seeded(self, seed: int | None = None) -> Self:
         """This spec if it has a seed; else a copy with `seed`, or with a fresh one."""

@@ -93,6 +93,18 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(_: Any, array: Any, row: Any) -> Any:
+    """`load` from an array of int8, which takes an eighth of the memory traffic."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        narrow = ir.VectorType(ir.IntType(8), LANES).as_pointer()
+        address = builder.bitcast(_row_address(context, builder, signature, values), narrow)
+        return builder.sitofp(builder.load(address, align=1), _VECTOR)
+
+    return _LANES(array, types.int64), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Set row `row` of a contiguous array of shape (rows, LANES)."""
 

@@ -4,6 +4,7 @@ Sample `i` reads the stream of `numpy.random.Generator(numpy.random.Philox(key=[
 Philox4x64-10 (Salmon, Moraes, Dror and Shaw, 2011), without an object for each sample.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,13 @@ def philox(seed: int, sample: int, block: int, purpose: int) -> tuple[Any, Any, 
 @step
 def to_uniform(word: np.uint64) -> Any:
     return np.int64(word >> np.uint64(11)) * 2.0**-53
+
+
+@step
+def to_normal(first: np.uint64, second: np.uint64) -> float:
+    """Box and Muller's transform."""
+    radius = math.sqrt(-2 * math.log(1 - to_uniform(first)))
+    return radius * math.cos(2 * math.pi * to_uniform(second))
 
 
 @intrinsic

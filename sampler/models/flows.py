@@ -32,11 +32,11 @@ class CompiledSystem:
         )
         is_positive = ~np.any(starts <= 0, axis=0)
         self.is_logarithmic = is_positive & list(map(self._cannot_cross_zero, range(self.size)))
-        self._logarithms = {
-            x: sympy.Symbol(f"ln {x}")
-            for x, is_log in zip(system.symbols, self.is_logarithmic, strict=True)
-            if is_log
-        }
+
+    @cached_property
+    def _logarithms(self) -> dict[Expr, Expr]:
+        pairs = zip(self.system.symbols, self.is_logarithmic, strict=True)
+        return {x: sympy.Symbol(f"ln {x}") for x, is_logarithmic in pairs if is_logarithmic}
 
     def evaluate(self, drawn: Floats) -> tuple[Floats, Floats, Floats]:
         """All parameters, the starts and `more`, each with one row for each sample."""
@@ -75,7 +75,7 @@ class CompiledSystem:
         return any(n.args[0] == x and not (n.is_Pow and n.exp.is_Integer) for n in nodes)
 
     @cached_property
-    def _rates(self) -> list[Expr]:
+    def rates(self) -> list[Expr]:
         """The rate of change of each coordinate."""
         pairs = zip(self.system.symbols, self.system.velocities, strict=True)
         return [
@@ -108,7 +108,7 @@ class CompiledSystem:
     @cached_property
     def _velocity(self) -> int:
         source = self._begin()
-        codes = source.share(self._rates)
+        codes = source.share(self.rates)
         source.lines += [f"out[{i}] = direction * {code}" for i, code in enumerate(codes)]
         return source.compile("y", "inputs", "out")
 
@@ -118,11 +118,11 @@ class CompiledSystem:
         size, source = self.size, self._begin()
         slopes = {
             (i, j): slope
-            for i, rate in enumerate(self._rates)
+            for i, rate in enumerate(self.rates)
             for j, x in enumerate(self.system.symbols)
             if (slope := self._slope(rate, x)) != 0 or i == j
         }
-        codes = source.share([*self._rates, *slopes.values()])
+        codes = source.share([*self.rates, *slopes.values()])
         lines = [f"out[{i}] = direction * {code}" for i, code in enumerate(codes[:size])]
         for (i, j), code in zip(slopes, codes[size:], strict=True):
             lines.append(f"j{i}_{j} = direction * {code}" + f" - inputs[{DAMPING + i}]" * (i == j))

@@ -72,11 +72,11 @@ class Spread(Table):
         return Axis(ends[0], ends[1] - ends[0], logarithmic=not self.uniform, is_bounded=True)
 
     def transform(self, draws: NDArray[np.float64]) -> None:
-        """Turn draws from U[0, 1) into draws from this distribution, in place."""
+        """Turn draws from U(0, 1) into draws from this distribution, in place."""
         if self.normal:
             from scipy.special import ndtri
 
-            draws[:] = self.normal[0] + self.normal[1] * ndtri(np.maximum(draws, 2.0**-54))
+            draws[:] = self.normal[0] + self.normal[1] * ndtri(draws)
         elif self.loguniform:
             low, high = map(math.log, self.loguniform)
             draws[:] = np.exp(low + (high - low) * draws)
@@ -108,9 +108,7 @@ ParameterTable = Annotated[dict[Name, Parameter], Field(max_length=MOST_PARAMETE
 class Parameters:
     """A table of parameters, understood. Nothing depends on the order in which it was written."""
 
-    def __init__(
-        self, table: Mapping[str, float | str | Spread], field: str = "parameters"
-    ) -> None:
+    def __init__(self, table: Mapping[str, float | str | Spread]) -> None:
         self.names = sorted(table)
         self._written = list(table)
         self.constants = {n: v for n in self.names if isinstance(v := table[n], float)}
@@ -119,11 +117,11 @@ class Parameters:
         self.drawn = [name for name in self.spreads if name not in self.grids]
         self.varying = [*self.drawn, *self.grids]
         trees = {
-            name: parse(value, f"{field}.{name}".strip("."), table)
+            name: parse(value, f"parameters.{name}", table)
             for name, value in table.items()
             if isinstance(value, str)
         }
-        self.derived = {name: trees[name] for name in in_order(trees, field)}
+        self.derived = {name: trees[name] for name in in_order(trees, "parameters")}
         self.grid_points = math.prod(count for _, _, count in self.grids.values())
 
     def columns(self, *, derived: bool = True) -> list[Column]:
@@ -149,7 +147,7 @@ class Parameters:
 
         Sample i lies at grid point i modulo their number, so more samples only add rows.
         """
-        from sampler.kernels.streams import uniforms
+        from sampler.kernels.bulk_streams import uniforms
 
         values = uniforms(seed, start, stop, len(self.drawn))
         for name, draws in zip(self.drawn, values, strict=True):
@@ -163,17 +161,46 @@ class Parameters:
         ]
         return np.vstack([values, *points])
 
-    def compile(self, outputs: Sequence[Expr]) -> "Formulas":
-        """Expressions of the parameters, as a function of what `draw` returns."""
+    def value_at(self, expression: Expr, probe: int) -> float:
+        """The expression at one of a few fixed draws, to check a job without compiling it."""
+        random, values = np.random.default_rng(probe), dict(self.constants)
+        for name, spread in self.spreads.items():
+            draw = random.random(1)
+            spread.transform(draw)
+            values[name] = random.choice(spread.grid[:2]) if spread.grid else draw[0]
+        needed = self.behind([expression])
+        for name, tree in self.derived.items():
+            values[name] = _evaluate(tree, values) if name in needed else math.nan
+        return _evaluate(expression, values)
+
+    def compile(
+        self,
+        outputs: Sequence[Expr],
+        more: Sequence[Expr] = (),
+        definitions: Mapping[Expr, Expr] | None = None,
+    ) -> "Formulas":
+        """Expressions as a function of what `draw` returns, followed by the values of `more`."""
         from sampler.models.codegen import Formulas
 
         return Formulas(
-            varying=[sympy.Symbol(name) for name in self.varying],
+            varying=[*map(sympy.Symbol, self.varying), *more],
             constants={sympy.Symbol(name): value for name, value in self.constants.items()},
-            definitions={sympy.Symbol(name): tree for name, tree in self.derived.items()},
+            definitions={sympy.Symbol(n): tree for n, tree in self.derived.items()}
+            | dict(definitions or {}),
             outputs=outputs,
         )
 
     @property
     def symbols(self) -> list[Expr]:
         return [sympy.Symbol(name) for name in self.names]
+
+
+def _evaluate(tree: Expr, values: Mapping[str, float]) -> float:
+    """From the leaves up, in floats, so that a tower of powers overflows before it grows costly."""
+    if tree.is_Symbol:
+        return values[tree.name]
+    arguments = [_evaluate(argument, values) for argument in tree.args]
+    if not all(map(math.isfinite, arguments)):
+        return math.nan
+    result = tree.func(*map(sympy.Float, arguments)) if arguments else tree
+    return float(result) if result.is_real else math.nan

@@ -8,8 +8,8 @@ from sampler.analysis import figures, tables
 from sampler.analysis.presentation import Presentation, Section
 from sampler.analysis.results import Results
 from sampler.runs.summary import Summary
-from sampler.statistics.collecting import MOST_MAPPED_PARAMETERS
 from sampler.statistics.estimates import STABLE
+from sampler.statistics.tally import MOST_MAPPED_PARAMETERS
 from sampler.study import ACCEPTED
 
 _MOST_CURVES = 8

@@ -1,95 +1,147 @@
 """From a batch of rows to its tally."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from sampler.statistics.histograms import Bins, Histograms, bin_numbers
+from sampler.kernels.lanes import LANES
+from sampler.statistics import counting
+from sampler.statistics.counting import NOWHERE
+from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
-from sampler.statistics.tally import PEAKS, Tally
+from sampler.statistics.tally import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, PEAKS, Tally
 from sampler.study import Column, Role, Rows, Stability, Study
 
-HISTOGRAM_BINS = 512
-MOST_MAPPED_PARAMETERS = 48
+_ROWS_FOR_A_CENTRE = 256
 
 
 def tally_rows(study: Study[Any], rows: Rows) -> Tally:
-    accepted = rows.status == 0
-    classes = rows.stability[accepted]
     columns = [column for column in study.columns if column.role is not Role.DETAIL]
-    values = np.array([rows.columns[column.name][accepted] for column in columns], float)
+    values = [np.ascontiguousarray(rows.columns[column.name], float) for column in columns]
     parameters, responses = (
         [index for index, column in enumerate(columns) if column.role is role]
         for role in (Role.PARAMETER, Role.RESPONSE)
     )
+    accepted = rows.status == 0
+    classes = rows.stability.astype(np.int8)
+    classes[~accepted] = -1
+    sizes = np.array([np.count_nonzero(classes == stability) for stability in Stability])
+    moments = _moments(values, classes, sizes)
     is_mapped = study.spec.store == "summary" and len(parameters) <= MOST_MAPPED_PARAMETERS
-    pairs = list(itertools.combinations(parameters, 2)) if is_mapped else []
-    singles = [(index,) for index in range(len(columns))]
-    statuses = np.bincount(rows.status, minlength=len(study.statuses)).tolist()
+    counter = _Counter(columns, values, classes, moments)
+
+    def stacked(indices: list[int]) -> Array:
+        chosen = [values[index][accepted] if responses else () for index in indices]
+        return np.reshape(chosen, (len(indices), sizes.sum() if responses else 0))
+
     return Tally(
         samples=int(rows.sample[-1] - rows.sample[0]) + 1,
-        statuses=dict(zip(study.statuses, statuses, strict=True)),
-        classes=np.bincount(classes, minlength=len(Stability)),
+        statuses={
+            name: int(np.count_nonzero(rows.status == i)) for i, name in enumerate(study.statuses)
+        },
+        classes=sizes,
         traits={name: int(np.count_nonzero(rows.traits[name] & accepted)) for name in study.traits},
         columns=[column.name for column in columns],
         parameters=[columns[index].name for index in parameters],
         responses=[columns[index].name for index in responses],
-        moments=_moments(values, classes),
-        comoments=CoMoments.of(values[parameters], values[responses]),
-        peaks=_peaks(values[responses]),
-        histograms=count_in_bins(columns, values, classes, singles, HISTOGRAM_BINS),
-        maps=count_in_bins(columns, values, classes, pairs, _map_bins(len(parameters))),
+        moments=moments,
+        comoments=CoMoments.of(stacked(parameters), stacked(responses)),
+        peaks=_peaks(stacked(responses)),
+        histograms=counter.histograms(),
+        # Fewer bins where there are many pairs, to keep a footer small.
+        maps=counter.maps(parameters * is_mapped, 32 if len(parameters) <= 12 else 16),
     )
 
 
 @np.errstate(all="ignore")
-def count_in_bins(
-    columns: Sequence[Column],
-    values: Array,
-    classes: Array,
-    groups: Sequence[tuple[int, ...]],
-    most: int,
-) -> Histograms:
-    """Histograms of `values`, shape (column, row), over each group of one or two columns."""
-    positions = np.array([c.axis.position(row) for c, row in zip(columns, values, strict=True)])
-    finite = np.isfinite(positions)
-    low = positions.min(axis=1, where=finite, initial=np.inf)
-    high = positions.max(axis=1, where=finite, initial=-np.inf)
-    bins = Bins.covering(low, high, [column.axis.discrete for column in columns], most)
-    numbers = bin_numbers(positions, bins.exponent[:, None]) - bins.first[:, None]
-    dimensions = len(groups[0]) if groups else 2
-    counts = np.zeros((len(groups), len(Stability), *[most] * dimensions), np.int64)
-    for histogram, group in zip(counts, groups, strict=True):
-        known = finite[list(group)].all(axis=0)
-        cells = (classes[known], *numbers[list(group)][:, known].astype(int))
-        flat = np.ravel_multi_index(cells, histogram.shape)
-        histogram.flat = np.bincount(flat, minlength=histogram.size)
-    return Histograms(bins, np.array(groups, np.int64).reshape(-1, dimensions), counts)
+def _moments(values: list[Array], classes: Array, sizes: Array) -> Moments:
+    table = np.zeros((6, len(Stability), len(values)))
+    table[3], table[4] = np.inf, -np.inf
+    spare = -len(classes) % LANES
+    labels = np.append(classes, np.full(spare, -1, np.int8))
+    for index, column in enumerate(values):
+        padded = np.append(column, np.zeros(spare)) if spare else column
+        for stability in np.flatnonzero(sizes):
+            cell = table[:, stability, index]
+            cell[:5] = _centred_sums(padded, labels, float(stability))
+            if cell[0] < sizes[stability]:
+                cell[5] = np.count_nonzero(np.isinf(column) & (classes == stability))
+    count, mean, squares, low, high, infinite = table
+    return Moments(count.astype(np.int64), mean, squares, low, high, infinite.astype(np.int64))
 
 
-def _map_bins(parameters: int) -> int:
-    """Fewer where there are many pairs, to keep a footer small."""
-    return 32 if parameters <= 12 else 16
+def _centred_sums(values: Array, labels: Array, wanted: float) -> tuple[float, ...]:
+    """Squares about the mean lose digits unless they are summed about a centre near the mean.
 
-
-@np.errstate(all="ignore")
-def _moments(values: Array, classes: Array) -> Moments:
-    cells = []
-    for stability in Stability:
-        chosen = values[:, classes == stability]
-        finite = np.isfinite(chosen)
-        count = finite.sum(axis=1)
-        mean = chosen.sum(axis=1, where=finite) / np.maximum(count, 1)
-        squares = np.square(chosen - mean[:, None]).sum(axis=1, where=finite)
-        low = chosen.min(axis=1, where=finite, initial=np.inf)
-        high = chosen.max(axis=1, where=finite, initial=-np.inf)
-        cells.append((count, mean, squares, low, high, np.isinf(chosen).sum(axis=1)))
-    return Moments(*map(np.array, zip(*cells, strict=True)))
+    The first rows give one. A second pass is needed only if they were unlike the rest.
+    """
+    lanes, centre = np.empty((5, LANES)), 0.0
+    for length in (_ROWS_FOR_A_CENTRE, len(values), len(values)):
+        counting.sum_lanes(values[:length], labels, wanted, centre, lanes)
+        counts, totals, squared, lows, highs = lanes.tolist()
+        count, total = sum(counts), sum(totals)
+        shift = total / max(count, 1)
+        centre, squares = centre + shift, sum(squared) - total * shift
+        if length >= len(values) and total * shift <= squares:
+            break
+    return (
+        count,
+        centre,
+        math.inf if math.isnan(squares) else max(squares, 0.0),
+        min(lows),
+        max(highs),
+    )
 
 
 def _peaks(responses: Array) -> Array:
     finite = np.where(np.isfinite(responses), responses, -np.inf)
     padded = np.hstack([np.full((len(responses), PEAKS), -np.inf), finite])
     return np.sort(np.partition(padded, -PEAKS, axis=1)[:, -PEAKS:])
+
+
+class _Counter:
+    """Finds each value's fine bin once. All counting is then done on small integers."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, columns: Sequence[Column], values: list[Array], classes: Array, moments: Moments
+    ) -> None:
+        self._classes = classes
+        ranges = moments.low.min(axis=0), moments.high.max(axis=0)
+        self._bins = bins = Bins.of_columns(columns, *ranges, HISTOGRAM_BINS)
+        self._cells = np.empty((len(columns), len(classes)), np.uint16)
+        for index, (column, cells) in enumerate(zip(columns, self._cells, strict=True)):
+            axis, power = column.axis, math.ldexp(1, -max(int(bins.exponent[index]), -1000))
+            along = np.log(values[index]) if axis.logarithmic else values[index]
+            counting.locate(
+                along, axis.origin, 1 / axis.unit, power, float(bins.first[index]), cells
+            )
+
+    def histograms(self) -> Histograms:
+        by_class = self._classes.astype(np.uint16) * np.uint16(HISTOGRAM_BINS)
+        by_class[self._classes < 0] = NOWHERE
+        counts = _count([(by_class, cells) for cells in self._cells], HISTOGRAM_BINS)
+        return Histograms(self._bins, np.arange(len(self._cells))[:, np.newaxis], counts)
+
+    def maps(self, columns: list[int], side: int) -> Histograms:
+        fine, wide = self._bins, self._bins.joined(self._bins, side)
+        down, across = np.empty((2, *self._cells.shape), np.uint16)
+        for c in columns:
+            shift = int(wide.exponent[c] - fine.exponent[c])
+            offset = int(fine.first[c]) % (1 << shift)
+            counting.coarsen(self._cells[c], self._classes, offset, shift, side, down[c], across[c])
+        pairs = list(itertools.combinations(columns, 2))
+        counts = _count([(down[first], across[second]) for first, second in pairs], side, side)
+        return Histograms(wide, np.array(pairs, np.int64).reshape(-1, 2), counts)
+
+
+def _count(pairs: list[tuple[Array, Array]], *shape: int) -> Array:
+    counts = np.empty((len(pairs), len(Stability), *shape), np.int64)
+    sums, cells = np.empty(1024, np.uint16), np.empty(2 * NOWHERE + 1, np.int32)
+    for histogram, pair in zip(counts, pairs, strict=True):
+        counting.count_cells(*pair, sums, cells)
+        histogram.ravel()[:] = cells[: histogram.size]
+    return counts

@@ -5,12 +5,14 @@ fit. When the range grows, neighbouring bins fuse. So the result does not depend
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from sampler.statistics.moments import Array
+from sampler.study import Column
 
 # A bin is never so narrow that its number loses digits in a float.
 _FINEST_RELATIVE_EXPONENT = -40
@@ -26,9 +28,13 @@ class Bins:
     last: Array
 
     @classmethod
-    def covering(cls, low: Array, high: Array, discrete: list[bool], most: int) -> Self:
-        """At most `most` bins for each column, over the axis positions `low` to `high`."""
-        fitted = [_cover(*column, most) for column in zip(low, high, discrete, strict=True)]
+    @np.errstate(all="ignore")
+    def of_columns(cls, columns: Sequence[Column], low: Array, high: Array, most: int) -> Self:
+        """At most `most` bins for each column, over its values from `low` to `high`."""
+        fitted = [
+            _cover(column.axis.position(np.array(ends)), column.axis.discrete, most)
+            for column, *ends in zip(columns, low, high, strict=True)
+        ]
         return cls(*np.array(fitted, np.int64).reshape(-1, 3).T)
 
     def joined(self, other: Self, most: int) -> Self:
@@ -89,12 +95,13 @@ def bin_numbers(positions: Array, exponent: Array | int) -> Array:
     return numbers - ((numbers == 0) & (positions < 0))  # a tiny negative may underflow to zero
 
 
-def _cover(low: float, high: float, discrete: bool, most: int) -> tuple[int, int, int]:
-    if not low <= high:
+def _cover(ends: Array, discrete: bool, most: int) -> tuple[int, int, int]:
+    low, high = ends.tolist()
+    if not -math.inf < low <= high < math.inf:
         return -(2**15), 2**60, -(2**60)
     magnitude = max(abs(low), abs(high), _SMALLEST_MAGNITUDE)
     exponent = 0 if discrete else math.frexp(magnitude)[1] + _FINEST_RELATIVE_EXPONENT
-    first, last = map(int, bin_numbers(np.array([low, high]), exponent))
+    first, last = map(int, bin_numbers(ends, exponent))
     while last - first >= most:
         exponent, first, last = exponent + 1, first >> 1, last >> 1
     return exponent, first, last

@@ -13,6 +13,8 @@ from sampler.statistics.histograms import Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
 
 PEAKS = 5
+HISTOGRAM_BINS = 512
+MOST_MAPPED_PARAMETERS = 48
 
 
 @dataclass(frozen=True)

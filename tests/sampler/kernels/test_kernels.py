@@ -2,10 +2,12 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sampler.kernels import bulk_streams
 from sampler.kernels.streams import uniforms
 
 
@@ -13,6 +15,22 @@ from sampler.kernels.streams import uniforms
 def test_streams_are_numpys_philox(seed, sample, count):
     expected = np.random.Generator(np.random.Philox(key=[seed, sample + 1])).random(count)
     assert list(uniforms(seed, sample, sample + 2, count)[:, 1]) == list(expected)
+
+
+def test_bulk_streams_give_the_published_vectors():
+    """The known answers for Philox4x32-10 that come with D. E. Shaw Research's Random123."""
+    philox = numba.njit(lambda *words: bulk_streams.philox(*words))
+    vectors = {
+        (0, 0, 0, 0): (0x6627E8D5_E169C58D, 0xBC57AC4C_9B00DBD8),
+        (0x299F31D0_A4093822, 0x03707344_13198A2E, 0x243F6A88, 0x85A308D3): (
+            0xD16CFE09_94FDCCEB,
+            0x5001E420_24126EA1,
+        ),
+    }
+    for given_words, expected in vectors.items():
+        assert philox(*given_words) == expected
+    first = bulk_streams.uniforms(0, 0, 100, 2)[:, 0]
+    assert list(first) == [((word >> 12) + 0.5) / 2**52 for word in vectors[0, 0, 0, 0]]
 
 
 def compilations(code, **environment):

@@ -1,0 +1,1 @@
+"""Steady states of generalized food webs (Gross and Feudel, 2006)."""
