@@ -8,24 +8,41 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from sampler.analysis import drawing, figures
+from sampler.analysis import drawing, figures, tables
+from sampler.analysis.binning import bin_two
 from sampler.analysis.presentation import Section
 from sampler.foodweb.sampling import sample_webs, trophic_levels
 from sampler.models.presentation import ModelPresentation
 from sampler.study import ACCEPTED
 
-_MOST_NAMED = 25
+_MOST_NAMED, _MOST_CURVES = 25, 7
 
 
 class FoodWebPresentation(ModelPresentation):
     def sections(self) -> Iterator[Section]:
         names = [column.name for column in self.grids]
-        if names and self.results.tally.statuses[ACCEPTED]:
+        if not (names and self.results.tally.statuses[ACCEPTED]):
+            return
+        if len(names) == 1:
             yield Section("Along the sweep", figure=figures.plot_stable_share(self.results, names))
-            if len(names) > 1:
-                yield Section(
-                    "Over the sweep", figure=figures.plot_stable_share(self.results, *names[:2])
+            return
+        # Rejection differs between grid points, so a share over the whole other grid would mislead.
+        figure, panels = drawing.panels(2, size=(4.9, 3.2))
+        for axes, (x, other) in zip(panels, (names[:2], names[1::-1]), strict=True):
+            binned = bin_two(self.results, other, x, 256)
+            table = tables.share_table(binned)[["share", "low", "high"]].to_numpy(float)
+            curves = list(
+                zip(binned.centres(0), table.reshape(*binned.counts.shape[1:], 3), strict=True)
+            )
+            for index, (value, curve) in enumerate(curves[:: -(-len(curves) // _MOST_CURVES)]):
+                style = drawing.line_style(index)
+                axes.plot(binned.centres(1), curve[:, 0], marker=".", label=f"{value:.3g}", **style)
+                axes.fill_between(
+                    binned.centres(1), *curve.T[1:], color=style["color"], alpha=0.2, lw=0
                 )
+            axes.set(xlabel=x, ylabel="stable share")
+            axes.legend(title=other, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+        yield Section("Along the sweep", "Bands are 95% intervals.", figure)
 
     def caveats(self) -> list[str]:
         tally = self.results.tally

@@ -43,6 +43,11 @@ class _Line(NamedTuple):
             return False
         return True
 
+    def is_mostly_numbers(self) -> bool:
+        """Mostly, so that a stray word is reported as such and not taken for a heading."""
+        filled = [cell for cell in self.cells[1:] if cell]
+        return 2 * sum(map(self.is_number, filled)) >= len(filled)
+
     def error(self, message: str) -> InputError:
         return InputError("csv", f"line {self.number}: {message}")
 
@@ -92,10 +97,7 @@ def read_edge_list(text: str, first: str | None) -> list[Link]:
 def read_matrix(text: str, rows: str) -> list[Link]:
     """The matrix may have a heading, row names, both or neither. An empty cell is zero."""
     lines = _split(text)
-    is_data = [
-        bool(line.cells[0]) and all(map(line.is_number, filter(None, line.cells[1:])))
-        for line in lines
-    ]
+    is_data = [bool(line.cells[0]) and line.is_mostly_numbers() for line in lines]
     if not any(is_data):
         raise InputError(
             "csv", "holds no matrix of numbers; for an edge list, set first instead of rows"
@@ -129,6 +131,9 @@ def read_matrix(text: str, rows: str) -> list[Link]:
             f"{len(heading)} species are named, but there are {len(body)} rows; name the rows"
         )
     names = names or heading
+    heading = [
+        next((n for n in names if n.casefold() == other.casefold()), other) for other in heading
+    ]
     for listed in (names, heading):
         if repeated := [name for name in listed if listed.count(name) > 1 or not name]:
             raise InputError(

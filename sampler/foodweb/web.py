@@ -116,10 +116,12 @@ def _checked(links: list[Link]) -> list[Link]:
     for *names, weight in links:
         pair = tuple(unicodedata.normalize("NFC", str(name).strip()) for name in names)
         for name in pair:
-            if spellings.setdefault(name.casefold(), name) != name:
-                other = spellings[name.casefold()]
+            key = unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+            if key in ("total", "totals", "sum"):
+                raise ValueError(f"{quote(name)} is not a species; remove that row or column")
+            if (other := spellings.setdefault(key, name)) != name:
                 raise ValueError(
-                    f"{quote(name)} and {quote(other)} differ only in case; spell them alike"
+                    f"{quote(name)} and {quote(other)} look like one species; spell them alike"
                 )
         if len(spellings) > MOST_SPECIES:
             raise LimitError("", f"has more than {MOST_SPECIES} species")

@@ -114,7 +114,7 @@ def web_of(web):
         (CLEAN.replace(",", "\t"), {}),
         ('Resource, Consumer, Strength\n"gräss", hare, 1\nhare, fox, 2.5\ngräss, fox, .5', {}),
         ("A title\n" + CLEAN.partition("\n")[2], {"first": "Predator"}),
-        ("Diets\n;fox;hare;gräss\nfox;0;2,5;0,5\n\nhare;;;1\ngräss;0;0;0", {"rows": "predators"}),
+        ("Diets\n;Fox;hare;gräss\nfox;0;2,5;0,5\n\nhare;;;1\ngräss;0;0;0", {"rows": "predators"}),
         ("prey,fox,hare\nhare,2.5,0\ngräss,0.5,1", {"rows": "prey"}),
         ("fox,hare,gräss\n0,2.5,0.5\n0,0,1\n0,0,0", {"rows": "consumers"}),
         ("fox,hare,gräss\nfox,0,2.5,0.5\nhare,0,0,1\ngräss,0,0,0", {"rows": "predators"}),
@@ -163,13 +163,15 @@ def test_a_file_beside_the_job_travels_inline_and_the_service_reads_none(tmp_pat
         ({"csv": CLEAN, "first": "prey"}, "web.first: says prey, but line 1"),
         ({"csv": CLEAN + "owl\n"}, "line 5: needs a predator and a prey"),
         ({"csv": CLEAN + "owl,hare,much\n"}, "line 5: expected a number"),
-        ({"csv": CLEAN + "Fox,hare,1\n"}, "differ only in case"),
+        ({"csv": CLEAN + "Fox,hare,1\n"}, "look like one species"),
+        ({"csv": ",a,b\na,0,1\nb,0,0\nTotal,0,1", "rows": "prey"}, "'Total' is not a species"),
+        ({"csv": ",a,b\na,n/a,1\nb,0,0", "rows": "prey"}, "line 2: expected a number"),
         ({"csv": CLEAN + "fox,hare,1\n"}, "needs one weight"),
         ({"csv": "who,whom\na,b\nb,c", "first": "predator"}, "are not linked to the rest"),
         ({"edges": [["a", "b"], ["b", "a"]], "first": "prey"}, "no chain leads from a producer"),
         ({"edges": [[n, n + 1] for n in range(100)], "first": "prey"}, "more than 100 species"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_bad_webs(web, message):
     with pytest.raises(InputError, match=message):
