@@ -13,6 +13,7 @@ KINDS = {
     "cycle": "sampler.cycles.study:CycleStudy",
     "steady": "sampler.steady.study:SteadyStudy",
     "foodweb": "sampler.foodweb.study:FoodWebStudy",
+    "noise": "sampler.noise.study:NoiseStudy",
 }
 
 

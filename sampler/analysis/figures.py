@@ -43,14 +43,16 @@ def plot_histograms(run: Source, columns: Sequence[str] | None = None) -> Figure
 
 
 def plot_correlations(
-    run: Source, target: str | Sequence[str] = STABLE, *, method: str = "pearson"
+    run: Source, target: str | Sequence[str] | None = None, *, method: str = "pearson"
 ) -> Figure:
     """Bars of `correlations` with their 95% intervals, in one panel for each target.
 
     Of more than 60 parameters, those most strongly correlated with the first target are shown.
     """
     results = Results.of(run)
-    targets = [target] if isinstance(target, str) else list(target) or [STABLE]
+    targets = (
+        [target] if isinstance(target, str) else list(target or tables.targets_of(results)[:1])
+    )
     found = [tables.correlations(results, each, method=method) for each in targets]
     strongest = found[0].r.astype(float).abs().fillna(0).nlargest(_MOST_PANELS).index
     names = [name for name in found[0].index if name in strongest]
@@ -58,8 +60,8 @@ def plot_correlations(
     figure, panels = drawing.panels(len(targets), 1, size, sharex=True)
     for axes, each, table in zip(panels, targets, found, strict=True):
         r, low, high = table.loc[names, ["r", "low", "high"]].to_numpy(float).T
-        # Blue always favours stability. Every measure of it grows as stability is lost.
-        is_stabilising = r > 0 if each == STABLE else r < 0
+        # Blue always favours stability. A verdict is true for it, and a growth rate is against it.
+        is_stabilising = r > 0 if each == STABLE or results.column(each).dtype == "bool" else r < 0
         colours = np.where(is_stabilising, drawing.BLUE, drawing.VERMILION)
         axes.bar(range(len(names)), r, color=colours)
         axes.vlines(range(len(names)), low, high, color="black", linewidth=1)
@@ -80,6 +82,7 @@ def plot_stable_share(run: Source, x: str | Sequence[str], y: str | None = None)
     With `y`, a map over the two.
     """
     results = Results.of(run)
+    tables.check_has_stability(results)
     names = tables.chosen_columns(results, x, [])
     if y is not None:
         figure, panels = drawing.panels(len(names), 3, (5.2, 3.9))

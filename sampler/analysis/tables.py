@@ -67,17 +67,19 @@ def histograms(
 
 
 def correlations(
-    run: Source, target: str = STABLE, *, method: str = "pearson", confidence: float = 0.95
+    run: Source, target: str | None = None, *, method: str = "pearson", confidence: float = 0.95
 ) -> pd.DataFrame:
     """Each parameter's correlation `r` with `target`, with intervals (Kuehn and Gross's Figure 6).
 
-    `target` is `"stable"`, or a measure of stability such as `"log_multiplier"` or `"multiplier"`.
+    `target` is `"stable"` by default, or a measure such as `"log_multiplier"` or `"multiplier"`.
+    In a study without stability the default is its own outcome, such as `"survived"`.
     Where r does not exist it is null, and `reason` says why.
 
     `method="spearman"` needs stored rows, and holds two whole columns in memory.
     """
     results, confidence = Results.of(run), _check_confidence(confidence)
     targets = targets_of(results)
+    target = targets[0] if target is None else target
     if target not in targets:
         raise InputError(
             "target", f"{quote(target)} is not a target; {suggest(str(target), targets)}"
@@ -105,6 +107,7 @@ def stable_share(
     Without stored rows, a map is over two parameters, and has at most 32 bins on a side.
     """
     results, confidence = Results.of(run), _check_confidence(confidence)
+    check_has_stability(results)
     binned = bin_one(results, x, bins, "x") if y is None else bin_two(results, x, y, bins)
     return share_table(binned, confidence)
 
@@ -124,6 +127,11 @@ def share_table(binned: Binned, confidence: float = 0.95) -> pd.DataFrame:
 
 def targets_of(results: Results) -> list[str]:
     return [STABLE] * results.study.has_stability + results.tally.responses
+
+
+def check_has_stability(results: Results) -> None:
+    if not results.study.has_stability:
+        raise InputError("run", f"stability does not apply to kind {results.study.spec.kind}")
 
 
 def shown_classes(results: Results) -> list[Stability]:

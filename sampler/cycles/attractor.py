@@ -7,7 +7,14 @@ taken if it is near and does not repel. At the end of a window, we look for rest
 
 import math
 
-from sampler.cycles.returns import LEAST_EXTENT, ROUGH_TOLERANCE, Work, depart, next_return
+from sampler.cycles.returns import (
+    LEAST_EXTENT,
+    ROUGH_TOLERANCE,
+    Work,
+    depart,
+    next_return,
+    orbit_scale,
+)
 from sampler.cycles.shooting import largest_log_multiplier, shoot
 from sampler.cycles.status import Status
 from sampler.kernels.jit import Floats, section
@@ -51,7 +58,8 @@ def settle(flow: Flow, work: Work, point: Floats) -> tuple[Status, float]:
             copy(work.hit, point)
             fit_units(flow)
             status, period = shoot(flow, work, point, time, _REACH)
-            if status == Status.ACCEPTED and _does_not_repel(flow, work):
+            is_at_rest = status == Status.EQUILIBRIUM and flow.clock.forcing > 0
+            if (status == Status.ACCEPTED or is_at_rest) and _does_not_repel(flow, work):
                 return status, period
             copy(work.hit, point)
             threshold = max(gap / 2, 10 * ROUGH_TOLERANCE)
@@ -78,7 +86,7 @@ def _watch(
         status, time = next_return(flow, work, deadline)
         if status != Status.ACCEPTED:
             return status, time, math.nan, reversals
-        missed, width = distance(flow, work.hit, work.anchor), extent(flow)
+        missed, width = distance(flow, work.hit, work.anchor), orbit_scale(flow)
         if missed < threshold * width and width > LEAST_EXTENT:
             return status, time, missed / width, reversals
         reversals += (missed - last) * trend < 0
@@ -107,7 +115,7 @@ def _has_faded(flow: Flow, work: Work, window: int) -> bool:
 @section
 def _is_at_rest(flow: Flow, work: Work, point: Floats) -> bool:
     width = extent(flow)
-    if width > 100 * _NEAR:
+    if width > 100 * _NEAR or flow.clock.forcing:
         return False
     copy(point, work.origin)
     if not find_equilibrium(flow, work.origin, 0.0, work.augmented, work.spare):

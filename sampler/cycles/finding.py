@@ -7,7 +7,7 @@ import numpy as np
 
 from sampler.cycles.attractor import settle
 from sampler.cycles.return_map import LEAST_RISE, polish_between, rise, turn_time
-from sampler.cycles.returns import ROUGH_TOLERANCE, Work, depart, next_return
+from sampler.cycles.returns import LEAST_EXTENT, ROUGH_TOLERANCE, Work, depart, next_return
 from sampler.cycles.shooting import count_turns, shoot
 from sampler.cycles.status import Status
 from sampler.kernels.jit import Floats, Integers, kernel, routine, section
@@ -25,6 +25,7 @@ from sampler.solvers.integrator import (
 
 MOST_NESTED = 16
 _MOST_UNDECIDED = 2
+_CLOSED_ROUGHLY = 1e-2
 
 
 class Orbits(NamedTuple):
@@ -33,6 +34,7 @@ class Orbits(NamedTuple):
     sample: Integers  # within the batch
     status: Integers
     period: Floats
+    forcing: Floats  # its period, or zero
     direction: Floats  # −1 where the rest of the row describes reversed time
     closure: Floats
     exponent: Floats  # of the power of two that multiplies the monodromy matrix
@@ -43,7 +45,7 @@ class Orbits(NamedTuple):
 
     @classmethod
     def empty(cls, rows: int, size: int) -> "Orbits":
-        shapes = [(rows,)] * 4 + [(rows, size)] * 3 + [(rows, 1 + size * size)]
+        shapes = [(rows,)] * 5 + [(rows, size)] * 3 + [(rows, 1 + size * size)]
         numbers = (np.full(shape, np.nan) for shape in shapes)
         return cls(np.zeros(rows, np.int64), np.zeros(rows, np.int64), *numbers)
 
@@ -52,11 +54,13 @@ class Orbits(NamedTuple):
 
 
 @kernel
-def attractors(flow: Flow, work: Work, parameters: Floats, starts: Floats, found: Orbits) -> int:
+def attractors(
+    flow: Flow, work: Work, parameters: Floats, starts: Floats, forcing: Floats, found: Orbits
+) -> int:
     """Each finder overwrites `starts`, fills `found`, and returns the number of rows."""
     for sample in range(len(starts)):
         status, period = Status.INVALID, math.nan
-        if _choose(flow, work, parameters[sample], starts[sample]):
+        if _choose(flow, work, parameters[sample], starts[sample], forcing[sample]):
             status, period = settle(flow, work, starts[sample])
         _record(flow, work, starts[sample], status, period, found, sample, sample)
     return len(starts)
@@ -64,19 +68,48 @@ def attractors(flow: Flow, work: Work, parameters: Floats, starts: Floats, found
 
 @kernel
 def nearest(
-    flow: Flow, work: Work, parameters: Floats, starts: Floats, guesses: Floats, found: Orbits
+    flow: Flow,
+    work: Work,
+    parameters: Floats,
+    starts: Floats,
+    forcing: Floats,
+    guesses: Floats,
+    found: Orbits,
 ) -> int:
     for sample in range(len(starts)):
         status, period, point = Status.INVALID, guesses[sample], starts[sample]
-        if _choose(flow, work, parameters[sample], point) and 0 < period < math.inf:
+        if (
+            _choose(flow, work, parameters[sample], point, forcing[sample])
+            and 0 < period < math.inf
+        ):
             copy(point, work.peak)
             status, period = _shoot_from_guess(flow, work, point, guesses[sample])
-            if (
-                status == Status.UNCONVERGED and flow.size == 2
-            ):  # a repelling cycle attracts backwards
+            # In the plane, a cycle that repels attracts in reversed time.
+            if status == Status.UNCONVERGED and flow.size == 2 and not forcing[sample]:
                 turn_time(flow, -1.0)
                 copy(work.peak, point)
                 status, period = _shoot_from_guess(flow, work, point, guesses[sample])
+        _record(flow, work, point, status, period, found, sample, sample)
+    return len(starts)
+
+
+@kernel
+def through_starts(
+    flow: Flow, work: Work, parameters: Floats, starts: Floats, found: Orbits
+) -> int:
+    for sample in range(len(starts)):
+        status, period, point = Status.INVALID, math.nan, starts[sample]
+        if _choose(flow, work, parameters[sample], point, 0.0):
+            depart(flow, work, point, ROUGH_TOLERANCE)
+            status, gap = Status.ACCEPTED, math.inf
+            while status == Status.ACCEPTED and not gap < _CLOSED_ROUGHLY:
+                status, period = next_return(flow, work, flow.budget // 4)
+                gap = distance(flow, work.hit, point) / extent(flow)
+            if status == Status.ACCEPTED:
+                fit_units(flow)
+                status, period = shoot(flow, work, point, period, 0.0)  # only the period may move
+            if status == Status.UNCONVERGED:
+                status = Status.EQUILIBRIUM if extent(flow) < LEAST_EXTENT else Status.OPEN
         _record(flow, work, point, status, period, found, sample, sample)
     return len(starts)
 
@@ -95,7 +128,7 @@ def nested(
     row: Any = np.int64(0)  # a literal would make numba compile the callees twice
     for sample in range(len(starts)):
         first, status, centre = row, Status.INVALID, starts[sample]
-        if _choose(flow, work, parameters[sample], centre):
+        if _choose(flow, work, parameters[sample], centre, 0.0):
             status, offset = Status.UNCONVERGED, centre[1]
             if find_equilibrium(flow, centre, 0.0, work.augmented, work.spare):
                 length = ends[sample] - centre[1]
@@ -149,15 +182,18 @@ def _scan(
 
 
 @routine
-def _choose(flow: Flow, work: Work, parameters: Floats, start: Floats) -> bool:
+def _choose(flow: Flow, work: Work, parameters: Floats, start: Floats, forcing: float) -> bool:
     """Whether the model has a value at the start."""
-    choose_sample(flow, parameters, start)
-    return linearize(flow, start, 0.0, work.augmented) + distance(flow, start, start) < math.inf
+    choose_sample(flow, parameters, start, forcing)
+    speed = linearize(flow, start, 0.0, work.augmented)
+    return forcing >= 0 and forcing + speed + distance(flow, start, start) < math.inf
 
 
 @routine
 def _shoot_from_guess(flow: Flow, work: Work, point: Floats, guess: float) -> tuple[Status, float]:
     """Start Newton's method from the return nearest in time to the guess, if one is near."""
+    if flow.clock.forcing:
+        guess = max(1, round(guess / flow.clock.forcing)) * flow.clock.forcing
     depart(flow, work, point, ROUGH_TOLERANCE)
     period, error, deadline = guess, 0.35 * guess, flow.clock.steps + flow.budget // 4
     while flow.clock.time < 1.35 * guess and flow.clock.steps < deadline:
@@ -188,6 +224,7 @@ def _record(
         found.sample[row], found.status[row] = sample, status.value
         if status != Status.ACCEPTED:
             return
+        found.forcing[row] = flow.clock.forcing
         found.period[row], found.direction[row] = period, flow.inputs[DIRECTION]
         found.closure[row], found.exponent[row] = distance(flow, flow.y, point), flow.clock.exponent
         copy(point, found.point[row])

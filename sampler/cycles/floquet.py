@@ -10,6 +10,7 @@ from sampler.cycles.shooting import remove_drift
 from sampler.kernels.jit import Floats, kernel
 from sampler.solvers.integrator import (
     DAMPING,
+    DIRECTION,
     WITH_TANGENT,
     Flow,
     Outcome,
@@ -41,6 +42,29 @@ def log_multipliers(flow: Flow, tolerance: float, parameters: Floats, orbits: Or
     )
     found[again] = log_eigenvalues(turned, flow.size - 1)
     return found
+
+
+def transverse_log_multiplier(
+    flow: Flow,
+    tolerance: float,
+    parameters: Floats,
+    orbits: Orbits,
+    rates: Floats,
+    modes: list[float],
+) -> Complexes:
+    """ln λ of the differences between patches that grow fastest (Abta and Shnerb's (9)).
+
+    Each eigenvalue of the network's Laplacian damps them by that multiple of the diffusion rates.
+    """
+    leading = np.full(len(rates), -np.inf, complex)
+    for mode in modes:
+        damping = mode * rates * orbits.direction[:, np.newaxis]
+        every = log_eigenvalues(
+            turn_again(flow, tolerance, parameters, orbits, damping, driftless=False), flow.size
+        )
+        found = np.where(orbits.direction > 0, every[:, 0], -every[:, -1])
+        leading = np.where((found.real > leading.real) | np.isnan(found), found, leading)
+    return leading
 
 
 def trivial_error(orbits: Orbits) -> Floats:
@@ -112,7 +136,8 @@ def _turn(
     driftless: bool,
 ) -> None:
     for row in range(len(damping)):
-        choose_sample(flow, parameters[row], orbits.point[row])
+        choose_sample(flow, parameters[row], orbits.point[row], orbits.forcing[row])
+        flow.inputs[DIRECTION] = orbits.direction[row]
         copy(orbits.unit[row], flow.unit)
         copy(damping[row], flow.inputs[DAMPING:])
         begin(flow, orbits.point[row], tolerance, WITH_TANGENT)

@@ -22,12 +22,15 @@ if TYPE_CHECKING:
     from sampler.cycles.study import CycleStudy
 
 _MOST_CURVES, _MOST_HARMONICS = 12, 17
-_POINTS, _APPROACH_TURNS, _TIME_WITHOUT_CYCLE = 1500, 6, 200.0
+_MOST_FORCED = 4
+_POINTS, _APPROACH_POINTS = 1500, 12_000
+_APPROACH_TURNS, _MOST_TURNS, _TIME_WITHOUT_CYCLE = 6, 200, 200.0
 
 
 class Portrait:
     def __init__(self, study: "CycleStudy", row: pd.Series, drawn: Floats) -> None:
         self._study, self._row, self._system = study, row, study.system
+        self._drawn = drawn
         self._compiled = study.sampler.compiled
         parameters, starts, _ = self._compiled.evaluate(drawn)
         self._parameters, self._start = parameters[0], starts[0]
@@ -38,8 +41,10 @@ class Portrait:
         has_functions = len(cycles) and self._study.periodic
         figure, panels = drawing.panels(4 if has_functions else 2, 2, (4.8, 3.1))
         plane, series = panels[:2]
-        times = np.linspace(
-            0, _APPROACH_TURNS * row.period if len(cycles) else _TIME_WITHOUT_CYCLE, 6 * _POINTS
+        times = (
+            self._approach_times()
+            if len(cycles)
+            else np.linspace(0, _TIME_WITHOUT_CYCLE, _APPROACH_POINTS)
         )
         path = self.follow(self._start, times)
         if self._study.spec.model.find != "nearest" or not len(cycles):
@@ -66,6 +71,45 @@ class Portrait:
         found = rf"$T$ = {row.period:.6g}, $\ln|\lambda|$ = {row.log_multiplier:.4g}"
         figure.suptitle(f"Sample {row['sample']}: {found if len(cycles) else row.status}")
         return figure
+
+    def forced(self) -> Figure:
+        """Sertorio and Tinetti's Figures 4, 6 and 9."""
+        row, names = self._row, self._system.variables[:_MOST_FORCED]
+        figure, panels = drawing.panels(2 * len(names), 2, (4.9, 2.3))
+        long_times = self._approach_times()
+        approach, (times, turn) = self.follow(self._start, long_times), self.one_turn(row)
+        period = self._study.parameters.compile([self._study.settings["forcing_period"]])(
+            self._drawn
+        )[0, 0]
+        for index, name in enumerate(names):
+            whole, last = panels[2 * index : 2 * index + 2]
+            whole.plot(long_times, approach[:, index], color=drawing.BLUE, linewidth=0.5)
+            peak = row.forcing_peak_time + row[f"{name}_linear_delay"]
+            wave = row[f"{name}_linear_amplitude"] * np.cos(2 * np.pi * (times - peak) / period)
+            last.plot(times, turn[:, index], color=drawing.BLUE, label="model")
+            last.plot(
+                times,
+                row[f"{name}_equilibrium"] + wave,
+                "--",
+                color=drawing.ORANGE,
+                label="linear response",
+            )
+            last.axvline(
+                row.forcing_peak_time,
+                color=drawing.GREY,
+                linestyle=":",
+                label="peak of the forcing",
+            )
+            for axes in (whole, last):
+                axes.set(xlabel="time $t$", ylabel=label_of_name(name))
+        drawing.legend_above(figure, panels[1])
+        return figure
+
+    def _approach_times(self) -> Floats:
+        """Long enough for a difference to shrink a few hundredfold."""
+        turns = -6 / self._row.log_multiplier if self._row.log_multiplier < -1e-6 else 1
+        turns = np.clip(turns, _APPROACH_TURNS if turns != 1 else 1, _MOST_TURNS)
+        return np.linspace(0, turns * self._row.period, _APPROACH_POINTS)
 
     def spectra(self) -> Figure:
         spectra = dict(list(self._spectra().items())[:_MOST_CURVES])
@@ -140,7 +184,8 @@ class Portrait:
     def one_turn(self, cycle: pd.Series) -> tuple[Floats, Floats]:
         times = np.linspace(0, cycle.period, _POINTS)
         point = cycle[[f"{name}_start" for name in self._system.variables]].to_numpy(float)
-        if len(point) == 2 and cycle.log_multiplier > 1:  # it attracts in reversed time
+        if len(point) == 2 and cycle.log_multiplier > 1 and not self._study.is_forced:
+            # It attracts in reversed time.
             return times, self.follow(point, times, -1.0)[::-1]
         return times, self.follow(point, times)
 

@@ -105,7 +105,7 @@ def _profile(
 ) -> None:
     for row in range(len(orbits.period)):
         period, direction = orbits.period[row], orbits.direction[row]
-        choose_sample(flow, parameters[row], orbits.point[row])
+        choose_sample(flow, parameters[row], orbits.point[row], orbits.forcing[row])
         copy(orbits.unit[row], flow.unit)
         flow.inputs[DIRECTION] = direction
         begin(flow, orbits.point[row], tolerance, WITHOUT_TANGENT)
@@ -163,7 +163,7 @@ def _trace(
     curves: Floats,
     path: Floats,
 ) -> None:
-    choose_sample(flow, parameters, point)
+    choose_sample(flow, parameters, point, 0.0)
     flow.inputs[DIRECTION] = direction
     begin(flow, point, 1e-11, WITHOUT_TANGENT)
     index = 0

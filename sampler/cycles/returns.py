@@ -7,13 +7,23 @@ import numpy as np
 
 from sampler.cycles.status import Status
 from sampler.kernels.jit import Floats, routine, step
-from sampler.solvers.integrator import END, WITHOUT_TANGENT, Flow, Outcome, advance, begin, copy
+from sampler.solvers.integrator import (
+    END,
+    WITHOUT_TANGENT,
+    Flow,
+    Outcome,
+    advance,
+    begin,
+    copy,
+    extent,
+)
 from sampler.solvers.interpolation import DEGREE, find_zero, fit_curves, point_at, time_at
 
 # Searches only have to bring Newton's method within reach.
 ROUGH_TOLERANCE = 1e-7
 # A smaller orbit, in units, cannot be told from an equilibrium.
 LEAST_EXTENT = 1e-4
+_LEAST_FORCED_SCALE = 0.05
 _LARGEST_VALUE = 1e50
 _LEAST_LOGARITHM = -1e5
 
@@ -60,7 +70,10 @@ def next_return(flow: Flow, work: Work, deadline: int) -> tuple[Status, float]:
     """Go on to the next crossing of the section along its normal, which `work.hit` then holds.
 
     Returns ACCEPTED and the time, UNCONVERGED once the clock's steps reach `deadline`, or a fate.
+    A forced system's section is a phase of the forcing, and it is always followed to one.
     """
+    if flow.clock.forcing:
+        return _next_period(flow, work, deadline)
     size, before = flow.size, _height(flow, work)
     while flow.clock.steps < deadline:
         status = fate(flow, advance(flow, math.inf))
@@ -78,6 +91,24 @@ def next_return(flow: Flow, work: Work, deadline: int) -> tuple[Status, float]:
             return Status.ACCEPTED, time_at(flow, at)
         before = after
     return Status.UNCONVERGED, math.nan
+
+
+@step
+def _next_period(flow: Flow, work: Work, deadline: int) -> tuple[Status, float]:
+    if flow.clock.steps >= deadline:
+        return Status.UNCONVERGED, math.nan
+    end = (round(flow.clock.time / flow.clock.forcing) + 1) * flow.clock.forcing
+    status = Status.ACCEPTED
+    while status == Status.ACCEPTED and flow.clock.time < end:
+        status = fate(flow, advance(flow, end))
+    copy(flow.y, work.hit)
+    return status, end
+
+
+@step
+def orbit_scale(flow: Flow) -> float:
+    """What gaps are measured against. A forced response may be tiny and still be far away."""
+    return max(extent(flow), _LEAST_FORCED_SCALE if flow.clock.forcing else 0.0)
 
 
 @routine

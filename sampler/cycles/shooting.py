@@ -2,7 +2,15 @@
 
 import math
 
-from sampler.cycles.returns import LEAST_EXTENT, ROUGH_TOLERANCE, Work, depart, fate, next_return
+from sampler.cycles.returns import (
+    LEAST_EXTENT,
+    ROUGH_TOLERANCE,
+    Work,
+    depart,
+    fate,
+    next_return,
+    orbit_scale,
+)
 from sampler.cycles.status import Status
 from sampler.kernels.jit import Floats, routine, section, step
 from sampler.solvers.integrator import (
@@ -44,7 +52,7 @@ def shoot(
         status = _go_round(flow, work, point, period, tolerance)
         if status != Status.ACCEPTED:
             return status if status == Status.EXHAUSTED else Status.UNCONVERGED, math.nan
-        width, gap = extent(flow), distance(flow, flow.y, point)
+        width, gap = orbit_scale(flow), distance(flow, flow.y, point)
         if width < LEAST_EXTENT:
             return Status.EQUILIBRIUM, math.nan
         finest = max(work.tolerance * min(1.0, 10 * width), _FINEST_TOLERANCE)
@@ -53,9 +61,11 @@ def shoot(
         if tolerance <= 2 * finest and (gap <= noise or (moved <= noise and gap < SAME_POINT)):
             # At a Hopf point, orbits shrink towards the equilibrium until their gaps are noise.
             is_shrinking = width < _SMALL and last_move > _SMALL * width
-            return (Status.EQUILIBRIUM, math.nan) if is_shrinking else (Status.ACCEPTED, period)
+            if is_shrinking or extent(flow) < noise:
+                return Status.EQUILIBRIUM, math.nan
+            return Status.ACCEPTED, period
 
-        overshoot, aside = _overshoot(flow, point)
+        overshoot, aside = (0.0, gap) if flow.clock.forcing else _overshoot(flow, point)
         if aside <= noise:  # which also spares a neutral orbit a singular system
             period, moved, tolerance = period - overshoot, math.inf, finest
             continue
@@ -66,7 +76,7 @@ def shoot(
             moved = max(moved, abs(work.augmented[i, size + 1]))
         last_move, delay = moved, work.augmented[size, size + 1]
         share = min(1.0, _LONGEST_STEP / max(moved / width, abs(delay) / period))
-        period += share * delay
+        period += 0.0 if flow.clock.forcing else share * delay
         for i in range(size):
             point[i] += share * work.augmented[i, size + 1] * flow.unit[i]
         if not distance(flow, point, work.origin) <= reach * width:
@@ -81,6 +91,8 @@ def shoot(
 @section
 def count_turns(flow: Flow, work: Work, point: Floats, period: float, width: float) -> int:
     """How often a closed orbit goes round in `period`. Newton is as content with two turns."""
+    if period == flow.clock.forcing:
+        return 1
     for i in range(flow.size):
         is_moving = flow.high[i] - flow.low[i] > 0.1 * width * flow.unit[i]
         if is_moving and work.extremes[i] <= 2:
@@ -96,11 +108,12 @@ def count_turns(flow: Flow, work: Work, point: Floats, period: float, width: flo
 
 @routine
 def largest_log_multiplier(flow: Flow, work: Work) -> float:
-    """Of the turn that `flow` holds, leaving out the trivial one; good to about 1e-8."""
+    """Of the turn that `flow` holds, leaving out any trivial one; good to about 1e-8."""
     size = flow.size
-    if size == 2:
-        return flow.y[size]
-    remove_drift(flow)
+    if not flow.clock.forcing:
+        if size == 2:
+            return flow.y[size]
+        remove_drift(flow)
     for i in range(size):
         for j in range(size):
             work.augmented[i, j] = flow.y[matrix_index(flow, i, j)]
@@ -147,7 +160,7 @@ def _overshoot(flow: Flow, point: Floats) -> tuple[float, float]:
 
 @step
 def _solve_for_correction(flow: Flow, work: Work, point: Floats) -> bool:
-    """(M − I) δ + f ΔT = −gap, with δ at right angles to the flow f; in units."""
+    """(M − I) δ + f ΔT = −gap, with δ at right angles to the flow f, or ΔT = 0 if forced."""
     size, system, power = flow.size, work.augmented, math.ldexp(1.0, flow.clock.exponent)
     for i in range(size):
         for j in range(size):
@@ -155,5 +168,6 @@ def _solve_for_correction(flow: Flow, work: Work, point: Floats) -> bool:
             system[i, j] = power * flow.y[index] / flow.scale[index] - (i == j)
         system[i, size] = system[size, i] = flow.stages[END, i] / flow.unit[i]
         system[i, size + 1] = (point[i] - flow.y[i]) / flow.unit[i]
-    system[size, size] = system[size, size + 1] = 0.0
+        system[size, i] *= not flow.clock.forcing
+    system[size, size], system[size, size + 1] = flow.clock.forcing > 0, 0.0
     return solve(system, size + 1, size + 2)

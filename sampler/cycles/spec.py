@@ -7,15 +7,18 @@ from pydantic import model_validator
 from sampler.errors import InputError
 from sampler.jobs.fields import choice, count, number
 from sampler.models.expressions import Formula
+from sampler.models.patches import PatchyEquations
 from sampler.models.study import ModelSpec
-from sampler.models.system import Equations
 
 
-class CycleModel(Equations):
+class CycleModel(PatchyEquations):
     find: Annotated[
-        Literal["attractor", "nearest", "all"], choice("attractor", "nearest", "all")
+        Literal["attractor", "nearest", "all", "through-start"],
+        choice("attractor", "nearest", "all", "through-start"),
     ] = "attractor"
     """Which cycles to look for."""
+    forcing_period: Formula | None = None
+    """The period with which the equations depend on t."""
     period_guess: Formula | None = None
     """For `nearest`: roughly the period."""
     scan_to: Formula | None = None
@@ -25,6 +28,10 @@ class CycleModel(Equations):
 
     @model_validator(mode="after")
     def _check_search(self) -> Self:
+        if self.forcing_period is not None:
+            if self.find not in ("attractor", "nearest"):
+                raise InputError("find", 'with a forcing_period, use "attractor" or "nearest"')
+            return self
         if len(self.equations) < 2:
             raise InputError("equations", "one variable cannot cycle by itself; give at least two")
         if self.find == "nearest" and self.period_guess is None:

@@ -13,3 +13,4 @@ class Status(IntEnum):
     UNCONVERGED = 6
     ACYCLIC = 7
     INVALID = 8
+    OPEN = 9

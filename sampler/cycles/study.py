@@ -11,7 +11,8 @@ from sampler.coefficients import coefficient_columns
 from sampler.cycles import functions
 from sampler.cycles.spec import CycleSpec
 from sampler.cycles.status import Status
-from sampler.models.expressions import parse
+from sampler.errors import InputError
+from sampler.models.expressions import TIME, parse
 from sampler.models.parameters import Parameters
 from sampler.models.study import ParameterStudy
 from sampler.models.symbols import symbol_of
@@ -23,6 +24,14 @@ if TYPE_CHECKING:
 
 # Within this many tolerances of zero, the sign of ln λ is not known.
 _NEUTRAL = 1000
+_FORCED = (
+    "peak_time",
+    "equilibrium",
+    "linear_amplitude",
+    "linear_delay",
+    "critical_forcing",
+    "resonance",
+)
 
 
 class CycleStudy(ParameterStudy[CycleSpec]):
@@ -34,22 +43,75 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         super().__init__(spec)
         model = spec.model
         self.parameters = Parameters(spec.parameters)
-        self.system = System(model, self.parameters)
+        self.system = System(model, self.parameters, has_time=True)
         # What the model says about its search, as expressions of the parameters.
         self.settings = {
             name: parse(formula, f"model.{name}", self.parameters.names)
-            for name in ("period_guess", "scan_to")
+            for name in ("forcing_period", "period_guess", "scan_to")
             if (formula := getattr(model, name)) is not None
         }
         self.periodic = [*functions.scales(self.system), *functions.elasticities(self.system)]
         self.averaged = functions.trace_terms(self.system)
+        self.is_forced = model.forcing_period is not None
+        self.diffusion = self.system.for_each_variable(
+            model.diffusion or {}, "model.diffusion", self.parameters.names, 0.0
+        )
+        # Samples that agree in these parameters have the same cycle.
+        self.shaping = self.parameters.behind(
+            [
+                *self.system.velocities,
+                *self.system.start,
+                *self.settings.values(),
+                *(f.expression for f in self.periodic),
+            ]
+        )
+        traits = (
+            {"synchronous": "stay synchronous across patches"}
+            if model.diffusion is not None
+            else {}
+        )
         if self.periodic:
-            self.traits = {"singular": "have a scale or an elasticity with a pole on the cycle"}
+            traits["singular"] = "have a scale or an elasticity with a pole on the cycle"
+        self.traits = traits
+        self._check_time()
         self.check_layout()
+
+    def _check_time(self) -> None:
+        system, value_at = self.system, self.parameters.value_at
+        timed = [velocity for velocity in system.velocities if velocity.has(TIME)]
+        if timed and not self.is_forced:
+            raise InputError("model.forcing_period", "is needed, because the equations depend on t")
+        period = value_at(self.settings["forcing_period"], 0) if self.is_forced else 1.0
+        if period <= 0:
+            raise InputError("model.forcing_period", f"must be positive, not {period:g}")
+        state = {
+            x: 1.1 * value_at(start, 0) + 0.1
+            for x, start in zip(system.variables, system.start, strict=True)
+        }
+        for velocity in timed:
+            now, later = (
+                np.array(
+                    [
+                        value_at(velocity, 0, state | {"t": (turns + phase) * period})
+                        for phase in (0.13, 0.41, 0.78)
+                    ]
+                )
+                for turns in (0, 1)
+            )
+            if np.abs(now - later).max() > 1e-7 * np.abs(now).max():
+                raise InputError(
+                    "model.forcing_period",
+                    f'the equations do not repeat after {period:g}; be exact, as in "2*pi/omega"',
+                )
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
-        return (*self.parameters.columns(), *self._cycle_columns(), *self._function_columns())
+        return (
+            *self.parameters.columns(),
+            *self._cycle_columns(),
+            *self._further_columns(),
+            *self._function_columns(),
+        )
 
     def _cycle_columns(self) -> Iterator[Column]:
         if self.spec.model.find == "all":
@@ -57,14 +119,22 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         yield Column("period", symbol="T")
         yield Column("log_multiplier", Role.RESPONSE, r"\ln|\lambda|")
         yield Column("multiplier", Role.RESPONSE, r"|\lambda|")
-        for number in range(1, len(self.system.variables)):
+        for number in range(1, len(self.system.variables) + self.is_forced):
             yield from (Column(f"multiplier_{number}_{p}", Role.DETAIL) for p in ("real", "imag"))
-        yield from map(Column, ("trivial_error", "closure_error"))
+        yield from map(Column, ["trivial_error"] * (not self.is_forced) + ["closure_error"])
         for name in self.system.variables:
             yield Column(f"{name}_start", Role.DETAIL)
             for what in ("mean", "min", "max"):
                 symbol = symbol_of(name) and rf"\mathrm{{{what}}}\ {symbol_of(name)}"
                 yield Column(f"{name}_{what}", symbol=symbol)
+
+    def _further_columns(self) -> Iterator[Column]:
+        if self.spec.model.diffusion is not None:
+            yield from map(Column, ("transverse_real", "transverse_imag"))
+            yield Column("synchronous", Role.RESPONSE, dtype="bool")
+        if self.is_forced:
+            yield from map(Column, ("forcing_peak_time", "natural_frequency"))
+            yield from (Column(f"{x}_{what}") for x in self.system.variables for what in _FORCED)
 
     def _function_columns(self) -> Iterator[Column]:
         if self.periodic:
@@ -92,6 +162,7 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         orbits, columns = self.sampler.sample(self.parameters.draw(self.seed, start, stop))
         status, growth = orbits.status.astype(np.uint8), columns["log_multiplier"]
         is_neutral = np.abs(growth) < _NEUTRAL * self.spec.tolerance
+        is_neutral |= self.spec.model.find == "through-start"
         stability = classify(np.where(is_neutral, np.nan, growth), status)
         traits = {name: columns[name] == 1 for name in self.traits}
         return Rows(start + orbits.sample, status, stability, columns, traits)

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, model_validator
 from sampler.errors import InputError, LimitError, quote
 from sampler.foodweb import tables
 from sampler.foodweb.tables import PREDATOR, PREY, Link
-from sampler.jobs.fields import Number, Table, Text, to_choice
+from sampler.jobs.fields import Edge, Node, Number, Table, to_choice
 
 MOST_SPECIES = 100
 
@@ -22,25 +22,16 @@ def _to_side(given: Any) -> str:
 
 
 Side = Annotated[Literal["predator", "prey"], BeforeValidator(_to_side)]
-Species = Annotated[Text, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
-
-
-def _with_weight(edge: Any) -> Any:
-    if not isinstance(edge, list | tuple) or len(edge) not in (2, 3):
-        raise ValueError('expected two species and perhaps a weight, such as ["fox", "hare"]')
-    return [*edge, 1][:3]
 
 
 class Web(Table):
     """One of `edges`, `matrix`, `csv` and `file`, with `first` or `rows` to say who eats whom."""
 
-    edges: (
-        tuple[Annotated[tuple[Species, Species, Number], BeforeValidator(_with_weight)], ...] | None
-    ) = None
+    edges: tuple[Edge, ...] | None = None
     """Pairs of species, each perhaps with a weight."""
     matrix: tuple[tuple[Number, ...], ...] | None = None
     """Weights, with zero for no link."""
-    names: tuple[Species, ...] | None = None
+    names: tuple[Node, ...] | None = None
     """The species of the matrix."""
     csv: str | None = None
     """The text of a CSV file of either layout."""

@@ -161,9 +161,11 @@ class Parameters:
         ]
         return np.vstack([values, *points])
 
-    def value_at(self, expression: Expr, probe: int) -> float:
+    def value_at(
+        self, expression: Expr, probe: int, others: Mapping[str, float] | None = None
+    ) -> float:
         """The expression at one of a few fixed draws, to check a job without compiling it."""
-        random, values = np.random.default_rng(probe), dict(self.constants)
+        random, values = np.random.default_rng(probe), self.constants | dict(others or {})
         for name, spread in self.spreads.items():
             draw = random.random(1)
             spread.transform(draw)

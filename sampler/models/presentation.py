@@ -65,11 +65,12 @@ class ModelPresentation(Presentation):
         return values.astype(float).groupby([y, x]).first().unstack()
 
     def draw_map(
-        self, figure: Figure, axes: Any, values: pd.Series, label: str, **style: Any
+        self, figure: Figure, axes: Any, values: pd.Series, label: str | None, **style: Any
     ) -> None:
         table = self.over_grid(values)
         mesh = axes.pcolormesh(table.columns, table.index, table, rasterized=True, **style)
-        figure.colorbar(mesh, ax=axes, label=label)
+        if label and table.count().any():
+            figure.colorbar(mesh, ax=axes, label=label)
         axes.set_facecolor("#dddddd")
         self.label_grids(axes)
 

@@ -39,6 +39,7 @@ _CLOCK = np.dtype(
         ("last_step", "f8"),
         ("next_step", "f8"),
         ("tolerance", "f8"),
+        ("forcing", "f8"),  # the period with which the system depends on time, or zero
         ("steps", "i8"),  # for this sample, over all its integrations
         ("used", "i8"),  # how many entries of the state are integrated
         ("exponent", "i8"),  # of the power of two that multiplies M
@@ -92,12 +93,12 @@ def new_flow(
 
 
 @routine
-def choose_sample(flow: Flow, parameters: Floats, point: Floats) -> None:
+def choose_sample(flow: Flow, parameters: Floats, point: Floats, forcing: float) -> None:
     """Forget the last sample, so that none depends on another."""
     flow.inputs[:] = 0.0
     flow.inputs[DIRECTION] = 1.0
     copy(parameters, flow.inputs[DAMPING + flow.size :])
-    flow.clock.steps = 0
+    flow.clock.steps, flow.clock.forcing = 0, forcing
     copy(point, flow.low)
     copy(point, flow.high)
     flow.unit[:] = 0.0

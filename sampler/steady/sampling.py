@@ -121,6 +121,6 @@ def _solve_each(
     flow: Flow, parameters: Floats, points: Floats, augmented: Floats, change: Floats
 ) -> None:
     for sample in range(len(points)):
-        choose_sample(flow, parameters[sample], points[sample])
+        choose_sample(flow, parameters[sample], points[sample], 0.0)
         if not find_equilibrium(flow, points[sample], 0.0, augmented, change):
             points[sample, :] = np.nan

@@ -12,6 +12,7 @@ import sampler
 from sampler.cycles import functions
 from sampler.cycles.portrait import Portrait
 from sampler.jobs.reading import read_study
+from tests.sampler.jobs.changes import example
 
 LORENZ = {"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8/3*z"}
 VAN_DER_POL = {"x": "y", "y": "(1 - x^2)*y - x"}
@@ -21,11 +22,6 @@ TIGHT = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-12}
 def cycles(equations, start, **model):
     model |= {"equations": equations, "start": dict(zip(equations, start, strict=True))}
     return sampler.sample({"kind": "cycle", "model": model})
-
-
-def example(name, **changes):
-    overrides = [(key.replace("__", "."), value) for key, value in changes.items()]
-    return sampler.sample(read_study(name, overrides).spec.as_job())
 
 
 def radial(growth):

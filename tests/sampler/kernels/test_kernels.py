@@ -4,10 +4,11 @@ import sys
 
 import numba
 import numpy as np
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sampler.kernels import bulk_streams
+from sampler.kernels import bulk_streams, normals
 from sampler.kernels.streams import uniforms
 
 
@@ -31,6 +32,17 @@ def test_bulk_streams_give_the_published_vectors():
         assert philox(*given_words) == expected
     first = bulk_streams.uniforms(0, 0, 100, 2)[:, 0]
     assert list(first) == [((word >> 12) + 0.5) / 2**52 for word in vectors[0, 0, 0, 0]]
+
+
+def test_ziggurat_normals_are_normal_into_the_tails():
+    count = 500_000
+    bits, draws = np.zeros((4, count), np.uint32), np.zeros((4, count))
+    numba.njit(lambda *given: normals.fill_normals(*given))(7, np.arange(count), 0, 1, bits, draws)
+    assert scipy.stats.kstest(draws.ravel(), "norm").pvalue > 0.001
+    edges = np.array([0, 0.2, 1, 2, 3, 3.5, 3.7, 4, np.inf])
+    expected = 2 * np.diff(scipy.stats.norm.cdf(edges)) * draws.size
+    assert scipy.stats.chisquare(np.histogram(abs(draws), edges)[0], expected).pvalue > 0.001
+    assert abs(np.corrcoef(draws) - np.eye(4)).max() < 0.006
 
 
 def compilations(code, **environment):

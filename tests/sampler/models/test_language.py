@@ -56,7 +56,7 @@ def test_expressions_and_their_derivatives_compute_what_python_does():
         ("0,5*X", "write a decimal point"),
         ("Exp(X)", "did you mean 'exp'"),
         ("max(X)", "takes 2 arguments"),
-        ("X*t", "time, t, may not appear here"),
+        ("X*sqrt", r"call it, as in sqrt\(X\)"),
         ("__import__('os').getcwd()", "is not allowed"),
         ("X.real", "is not allowed"),
         ("[X for X in X]", "is not allowed"),
@@ -97,9 +97,10 @@ DOUBLING = {"r0": "X + Y"} | {f"r{n + 1}": f"sin(r{n}) + cos(r{n})" for n in ran
         (job({"a": 1, "=1+1": 2}), "a name starts with a letter"),
         (job({n: {"grid": [0, 1, 10**6]} for n in "ab"}), "samples: times the grid points"),
         (job(rates=DOUBLING), "more than 5,000 operations"),
+        (job(start={"X": "t", "Y": 1}), "model.start.X: time, t, may not appear here"),
         (job(find="nearest"), "model.period_guess: is needed"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_bad_models_name_the_place_and_the_fix(given, message):
     with pytest.raises(InputError, match=message):

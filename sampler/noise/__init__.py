@@ -1,0 +1,1 @@
+"""Ensembles of stochastic trajectories, and how long they survive."""

@@ -1,0 +1,58 @@
+"""What must hold for every kind, shown on a small version of every example."""
+
+import pandas as pd
+import pytest
+
+import api
+import sampler
+import workers
+from sampler.analysis.results import Results
+from sampler.jobs.examples import example_titles
+from sampler.jobs.reading import read_study
+from sampler.kinds import KINDS
+from sampler.report.page import render_report
+from tests.processes import assert_same_bits, service
+
+SHORT = {"horizon": 30, "times": [10, 30], "samples": 40}
+SMALLER = {
+    "kuehn-gross": {"samples": 90, "solver": "levenberg-marquardt"},
+    "food-web": {"samples": 4},
+    "lv-survival": SHORT | {"parameters.sigma": "Delta/2"},
+    "two-patch-noise": SHORT | {"parameters.N": 8},
+}
+ONE_OF_EACH = ["kuehn-gross", "two-patch", "intraguild-predation", "food-web", "lv-survival"]
+
+
+def small(name):
+    job = read_study(name, SMALLER.get(name, {}).items()).spec.as_job()
+    for spread in job.get("parameters", {}).values():
+        if isinstance(spread, dict) and "grid" in spread:
+            spread["grid"][2] = min(spread["grid"][2], 7)
+    return job | {"samples": min(job["samples"], 90)}
+
+
+@pytest.mark.parametrize("name", example_titles())
+def test_rows_do_not_depend_on_workers_or_chunks_and_have_a_report(client, tmp_path, name):
+    expected = sampler.sample(small(name))  # one process, and one chunk
+    assert (expected.status == "accepted").any()
+    for chunk_size in (7, None):
+        folder = tmp_path / str(chunk_size)
+        workers.run(small(name), folder, client=client, chunk_size=chunk_size)
+        assert_same_bits(pd.read_parquet(folder / "samples"), expected)
+    assert "One sample in detail" in render_report(Results.of(folder))
+
+
+def test_every_kind_runs_through_rest_with_or_without_rows(tmp_path):
+    assert {small(name)["kind"] for name in ONE_OF_EACH} == set(KINDS)
+    with service(tmp_path, "--workers", 1) as served, api.Client(served.url) as remote:
+        for name in ONE_OF_EACH:
+            full, lean = (
+                remote.wait(remote.submit(small(name) | {"store": s}))["id"]
+                for s in ("rows", "summary")
+            )
+            assert_same_bits(remote.load(full, status="all"), sampler.sample(small(name)))
+            for key in ("counts", "stable", "traits"):
+                assert remote.summary(lean)[key] == remote.summary(full)[key]
+            run = tmp_path / "results" / lean
+            assert sampler.plot_sample(run, 1).axes and len(sampler.moments(run))
+            assert sampler.plot_correlations(run).axes and sampler.plot_histograms(run).axes
