@@ -42,6 +42,7 @@ def panels(
     for used in axes[:count]:
         used.spines[["top", "right"]].set_visible(False)
         used.tick_params(labelsize=9)
+        used.locator_params(axis="x", nbins=5)
     return figure, axes[:count]
 
 

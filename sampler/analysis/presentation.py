@@ -33,7 +33,7 @@ class Presentation(ABC):
         """One sample in detail, from its rows."""
 
     def verdict(self) -> list[str]:
-        """Sentences to follow the stable share."""
+        """Sentences to follow the stable share, or to stand in for it."""
         return []
 
     def sections(self) -> Iterator[Section]:

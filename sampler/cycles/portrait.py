@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _MOST_CURVES, _MOST_HARMONICS = 12, 17
 _MOST_FORCED = 4
 _POINTS, _APPROACH_POINTS = 1500, 12_000
-_APPROACH_TURNS, _MOST_TURNS, _TIME_WITHOUT_CYCLE = 6, 200, 200.0
+_TURNS_ON_THE_CYCLE, _MOST_TURNS, _TIME_WITHOUT_CYCLE = 4, 200, 200.0
 
 
 class Portrait:
@@ -106,9 +106,13 @@ class Portrait:
         return figure
 
     def _approach_times(self) -> Floats:
-        """Long enough for a difference to shrink a few hundredfold."""
-        turns = -6 / self._row.log_multiplier if self._row.log_multiplier < -1e-6 else 1
-        turns = np.clip(turns, _APPROACH_TURNS if turns != 1 else 1, _MOST_TURNS)
+        """Long enough for the trajectory from the start to reach the cycle, if it is going to."""
+        turns, (_, cycle) = 1, self.one_turn(self._row)
+        if self._study.spec.model.find == "attractor":
+            ends = self.follow(self._start, self._row.period * np.arange(_MOST_TURNS))
+            reach = np.maximum(np.ptp(cycle, axis=0), 1e-3 * np.abs(cycle).max() + 1e-300)
+            gaps = np.abs((ends[:, np.newaxis] - cycle) / reach).max(axis=2).min(axis=1)
+            turns = _TURNS_ON_THE_CYCLE + int(np.argmax(np.append(gaps < 0.05, True)))
         return np.linspace(0, turns * self._row.period, _APPROACH_POINTS)
 
     def spectra(self) -> Figure:

@@ -88,11 +88,15 @@ class Sweeps(ModelPresentation):
         return figure
 
     def _cycle_maps(self) -> Figure:
-        figure, (periods, multipliers) = drawing.panels(2, size=(4.8, 3.5))
+        periods = self.sweep.period.round(9)
+        figure, (multipliers, *others) = drawing.panels(
+            1 + (periods.nunique() > 1), size=(4.8, 3.5)
+        )
         reach = np.nanmax(np.abs(self.sweep.log_multiplier), initial=1e-6)
-        self.draw_map(figure, periods, self.sweep.period.round(9), "period $T$", cmap="viridis")
         style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
         self.draw_map(figure, multipliers, self.sweep.log_multiplier, r"$\ln|\lambda|$", **style)
+        for axes in others:
+            self.draw_map(figure, axes, periods, "period $T$", cmap="viridis")
         return figure
 
     def _synchrony_line(self) -> Figure:

@@ -38,6 +38,7 @@ class Dynamics(NamedTuple):
     variables: int
     is_noisy: NDArray[np.bool_]  # for each variable
     is_absorbing: NDArray[np.bool_]
+    patches_to_lose: int  # a population that is gone from this many ends the trajectory
     links: Integers  # (link, 2): each pair of patches once
     weights: Floats
     stops: Floats  # the observation times, and then the horizon
@@ -202,16 +203,15 @@ def _bridge(model: Dynamics, pack: Pack, i: int, length: float, kicks: int) -> N
 
 @routine
 def _absorb(model: Dynamics, pack: Pack, i: int, time: float) -> None:
-    """A variable that is gone from every patch ends the trajectory."""
+    """Hold populations at zero, and see whether the trajectory has ended."""
     for variable in range(model.variables if pack.ended[i] == math.inf else 0):
-        is_gone = model.is_absorbing[variable]
+        lost = 0
         for row in range(variable, len(pack.state), model.variables):
             if model.is_absorbing[variable] and pack.state[row, i] <= 0:
-                pack.state[row, i] = 0.0
-            is_gone &= pack.state[row, i] == 0
+                pack.state[row, i], lost = 0.0, lost + 1
             if not abs(pack.state[row, i]) < _LARGEST and pack.ended[i] == math.inf:
                 pack.ended[i] = math.nan
-        if is_gone:
+        if lost >= model.patches_to_lose:
             pack.ended[i] = time
             return
 

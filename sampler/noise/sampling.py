@@ -37,6 +37,7 @@ class NoiseSampler:
             variables=self._size,
             is_noisy=np.array([each != 0 for each in study.noise]),
             is_absorbing=np.isin(study.system.variables, study.absorbing),
+            patches_to_lose=self._patches if spec.model.extinction == "global" else 1,
             links=np.ascontiguousarray(links),
             weights=-laplacian[tuple(links.T)],
             stops=np.array([*spec.observation_times, spec.horizon]),

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from sampler.errors import InputError
-from sampler.jobs.fields import NonNegative, count, number
+from sampler.jobs.fields import NonNegative, choice, count, number
 from sampler.jobs.spec import MOST_SAMPLES
 from sampler.models.expressions import Formula, Name
 from sampler.models.parameters import Spread
@@ -30,6 +30,8 @@ class NoiseModel(PatchyEquations):
     """g in the Itô equation dX = f dt + g dW. A variable that is left out has no noise."""
     absorbing: tuple[Name, ...] | None = None
     """The variables that cannot pass zero; by default, all."""
+    extinction: Annotated[Literal["global", "local"], choice("global", "local")] = "global"
+    """Whether a trajectory ends when a population is gone from every patch, or from any."""
     observables: Annotated[dict[Name, Formula], Field(min_length=1)] | None = None
     """What to record at `times`; by default, the variables."""
 

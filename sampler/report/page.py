@@ -22,11 +22,12 @@ _TEMPLATE = Path(__file__).with_name("report.html")
 def render_report(results: Results) -> str:
     study = results.study
     summary, presentation = summarize(study, results.tally), study.presentation(results)
+    shared, own = sections.verdict(summary), presentation.verdict()
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"data_url": _data_url, "cell": _cell}
     return environment.from_string(_TEMPLATE.read_text("utf-8")).render(
         summary=summary,
-        verdict=sections.verdict(summary) + presentation.verdict(),
+        verdict=shared + own if summary.stable_share else own + shared,
         sections=[
             *presentation.sections(),
             *sections.shared_figures(results, summary),

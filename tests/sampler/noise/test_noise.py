@@ -80,6 +80,20 @@ def test_a_network_has_lyapunovs_covariance():
     np.testing.assert_allclose(rows.mean_at_5, each.mean(axis=1), atol=1e-14)
 
 
+def test_local_extinction_needs_one_patch_and_global_needs_both():
+    alone = 2 * scipy.stats.norm.cdf(1) - 1
+    for rule, expected in {"local": alone**2, "global": 1 - (1 - alone) ** 2}.items():
+        rows = simulate(
+            {"x": 0},
+            [1],
+            {"x": 1},
+            model={"diffusion": {}, "extinction": rule},
+            horizon=1,
+            step=0.1,
+        )
+        assert rows.survived.mean() == pytest.approx(expected, abs=0.005)
+
+
 def test_a_blow_up_is_not_a_survivor():
     rows = simulate({"x": "x^2"}, [1], {"x": 0.01}, 3, horizon=2)
     assert set(rows.status) == {"diverged"} and rows.survived.isna().all()
