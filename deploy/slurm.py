@@ -1,4 +1,4 @@
-"""Run a job on SLURM, with as many workers as it can use. Needs moduli-sampler[slurm].
+"""Run a job on SLURM, with as many workers as it can use. Needs `pip install '.[slurm]'`.
 
     python deploy/slurm.py kuehn-gross /shared/runs/first --queue compute --max-jobs 20
 

@@ -152,14 +152,15 @@ def domination(tally: Tally, response: str) -> str | None:
     """A warning, if the few largest values of a response hold most of its variance."""
     pooled = tally.pooled[tally.columns.index(response)]
     peaks = tally.peaks[tally.responses.index(response)]
-    if pooled.count < 10 * len(peaks):
+    is_verdict = {float(pooled.low), float(pooled.high)} <= {0.0, 1.0}
+    if pooled.count < 10 * len(peaks) or is_verdict:
         return None
     held = np.sum(np.square(peaks - pooled.mean)) / pooled.squares
     if not held > 0.5:
         return None
     return (
         f"{len(peaks)} of {pooled.count:,} samples hold {held:.0%} of the variance of {response}, "
-        "so Pearson's r with it is noise. Correlate with its logarithm or with stability instead."
+        "so Pearson's r with it is noise. Use its logarithm, its ranks or stability instead."
     )
 
 

@@ -28,6 +28,7 @@ from sampler.solvers.integrator import (
     distance,
     extent,
     fit_units,
+    matrix_index,
 )
 
 _FIRST_WINDOW = 24
@@ -95,8 +96,11 @@ def _watch(
 
 @section
 def _does_not_repel(flow: Flow, work: Work) -> bool:
-    # The test takes the flow's direction out of M, which the caller still needs whole.
+    # The test takes directions out of M, which the caller still needs whole.
     copy(flow.y, flow.previous)
+    for i in range(flow.size):  # a species that is absent cannot invade
+        for j in range(flow.size * (flow.low[i] == flow.high[i] == 0)):
+            flow.y[matrix_index(flow, j, i)] = 0.0
     growth = largest_log_multiplier(flow, work)
     copy(flow.previous, flow.y)
     return growth < _NEUTRAL

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import sympy
 from matplotlib.figure import Figure
 
 from sampler.analysis import drawing
@@ -48,18 +47,17 @@ class Portrait:
         )
         path = self.follow(self._start, times)
         if self._study.spec.model.find != "nearest" or not len(cycles):
-            plane.plot(*path.T[:2], color=drawing.GREY, linewidth=0.6, label="from the start")
-        plane.plot(*self._start[:2], "*", color=drawing.GREY)
+            plane.plot(
+                *_in_plane(times, path), color=drawing.GREY, linewidth=0.6, label="from the start"
+            )
+        plane.plot(*_in_plane(times[:1], self._start[np.newaxis]), "*", color=drawing.GREY)
         for _, cycle in cycles.iloc[::-1].iterrows():
             times, path = self.one_turn(cycle)
             word = "neutral" if pd.isna(cycle.stable) else "stable" if cycle.stable else "unstable"
-            colour = drawing.VERMILION if word == "unstable" else drawing.BLUE
-            plane.plot(*path.T[:2], "--" if word == "unstable" else "-", color=colour, label=word)
-        plane.set(
-            **dict(
-                zip(("xlabel", "ylabel"), map(label_of_name, self._system.variables), strict=False)
-            )
-        )
+            line, colour = ("--", drawing.VERMILION) if word == "unstable" else ("-", drawing.BLUE)
+            plane.plot(*_in_plane(times, path), line, color=colour, label=word)
+        across, up = ["time $t$", *map(label_of_name, self._system.variables[:2])][-2:]
+        plane.set(xlabel=across, ylabel=up)
         for index, name in enumerate(self._system.variables[:_MOST_CURVES]):
             series.plot(
                 times, path[:, index], label=label_of_name(name), **drawing.line_style(index)
@@ -152,15 +150,10 @@ class Portrait:
         """β′ and β (Σ_j e_j g_j − g), for growth rates g, if the equations are sums of rates."""
         system, terms = self._system, self._system.terms()
         known = {f.name: np.concatenate([s[:0:-1].conj(), s]) for f, s in self._spectra().items()}
-        is_whole = all(
-            equation.xreplace({sympy.Symbol(rate): 0 for rate in system.rates}) == 0
-            and not equation.has(TIME, *system.symbols)
-            for equation in system.written
-        )
         if (
-            not is_whole
+            not system.is_sum_of_rates
+            or self._study.is_forced
             or len(known) < len(self._study.periodic)
-            or any(v.has(TIME) for v in system.velocities)
         ):
             return {}
         harmonics = self._study.spec.harmonics
@@ -223,6 +216,11 @@ class Portrait:
             if self._row.singular:  # a pole would flatten all else
                 axes.set_ylim(max(low, -10), min(high, 10))
             axes.set(xlabel="time $t$", ylabel=f"{kind} function")
+
+
+def _in_plane(times: Floats, path: Floats) -> Any:
+    """The first two variables, or a lone one against time."""
+    return [times, *path.T[:2]][-2:]
 
 
 def _label(function: Function) -> str:

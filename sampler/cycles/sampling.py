@@ -50,7 +50,8 @@ class CycleSampler:
         parameters, rates = parameters[orbits.sample], more[orbits.sample, len(settings) :]
         if self.spec.model.diffusion is not None:
             columns |= _where_accepted(self._synchrony, flow, orbits, parameters, rates)
-        return orbits, columns | dict(zip(self.study.parameters.names, parameters.T, strict=True))
+        # Results come last, since a fixed parameter has no column and so may share a result's name.
+        return orbits, dict(zip(self.study.parameters.names, parameters.T, strict=True)) | columns
 
     def _distinct(self, drawn: Floats) -> tuple[Any, Any]:
         """One sample for each different cycle, and the place among those of every sample.

@@ -9,10 +9,10 @@ import numpy as np
 
 from sampler.coefficients import coefficient_columns
 from sampler.cycles import functions
+from sampler.cycles.forcing import check_forcing
 from sampler.cycles.spec import CycleSpec
 from sampler.cycles.status import Status
-from sampler.errors import InputError
-from sampler.models.expressions import TIME, parse
+from sampler.models.expressions import parse
 from sampler.models.parameters import Parameters
 from sampler.models.study import ParameterStudy
 from sampler.models.symbols import symbol_of
@@ -53,56 +53,21 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         self.periodic = [*functions.scales(self.system), *functions.elasticities(self.system)]
         self.averaged = functions.trace_terms(self.system)
         self.is_forced = model.forcing_period is not None
-        self.diffusion = self.system.for_each_variable(
-            model.diffusion or {}, "model.diffusion", self.parameters.names, 0.0
-        )
-        # Samples that agree in these parameters have the same cycle.
-        self.shaping = self.parameters.behind(
-            [
-                *self.system.velocities,
-                *self.system.start,
-                *self.settings.values(),
-                *(f.expression for f in self.periodic),
-            ]
-        )
-        traits = (
-            {"synchronous": "stay synchronous across patches"}
-            if model.diffusion is not None
-            else {}
-        )
+        self.diffusion = self.system.diffusion_rates(model.diffusion)
+        self.traits: dict[str, str] = {}
+        if model.diffusion is not None:
+            self.traits["synchronous"] = "stay synchronous across patches"
         if self.periodic:
-            traits["singular"] = "have a scale or an elasticity with a pole on the cycle"
-        self.traits = traits
-        self._check_time()
+            self.traits["singular"] = "have a scale or an elasticity with a pole on the cycle"
+        check_forcing(self.system, self.settings.get("forcing_period"))
         self.check_layout()
 
-    def _check_time(self) -> None:
-        system, value_at = self.system, self.parameters.value_at
-        timed = [velocity for velocity in system.velocities if velocity.has(TIME)]
-        if timed and not self.is_forced:
-            raise InputError("model.forcing_period", "is needed, because the equations depend on t")
-        period = value_at(self.settings["forcing_period"], 0) if self.is_forced else 1.0
-        if period <= 0:
-            raise InputError("model.forcing_period", f"must be positive, not {period:g}")
-        state = {
-            x: 1.1 * value_at(start, 0) + 0.1
-            for x, start in zip(system.variables, system.start, strict=True)
-        }
-        for velocity in timed:
-            now, later = (
-                np.array(
-                    [
-                        value_at(velocity, 0, state | {"t": (turns + phase) * period})
-                        for phase in (0.13, 0.41, 0.78)
-                    ]
-                )
-                for turns in (0, 1)
-            )
-            if np.abs(now - later).max() > 1e-7 * np.abs(now).max():
-                raise InputError(
-                    "model.forcing_period",
-                    f'the equations do not repeat after {period:g}; be exact, as in "2*pi/omega"',
-                )
+    @cached_property
+    def shaping(self) -> set[str]:
+        """Samples that agree in these parameters have the same cycle."""
+        system, settings = self.system, self.settings.values()
+        rates = system.rates.values()
+        return self.parameters.behind([*system.velocities, *system.start, *rates, *settings])
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:

@@ -57,7 +57,7 @@ class Sweeps(ModelPresentation):
         if len(shaping) == 1:
             yield Section(
                 "Along the sweep",
-                "Gaps are grid points without a cycle.",
+                "Crosses are unstable cycles, and gaps have none.",
                 self._cycle_line(shaping[0]),
             )
         elif shaping:
@@ -71,15 +71,20 @@ class Sweeps(ModelPresentation):
         if self.study.spec.model.find != "through-start":
             labels["log_multiplier"] = r"$\ln|\lambda|$"
         figure, (ranges, *others) = drawing.panels(1 + len(labels), size=(3.4, 2.9))
+        is_unstable = rows.stable.eq(False).fillna(False).to_numpy(bool)
+
+        def draw(axes: Any, name: str, style: dict[str, Any], label: str | None = None) -> None:
+            axes.plot(x[~is_unstable], rows[name][~is_unstable], label=label, **style | _DOTS)
+            axes.plot(x[is_unstable], rows[name][is_unstable], **style | _DOTS | {"marker": "x"})
+
         for index, name in enumerate(self._names):
-            style = drawing.line_style(index) | _DOTS
-            ranges.plot(x, rows[f"{name}_max"], label=label_of_name(name), **style)
-            ranges.plot(x, rows[f"{name}_min"], **style)
+            draw(ranges, f"{name}_max", drawing.line_style(index), label_of_name(name))
+            draw(ranges, f"{name}_min", drawing.line_style(index))
         if 0 < 1e3 * ranges.dataLim.y0 < ranges.dataLim.y1:
             ranges.set_yscale("log")
         ranges.set_ylabel("least and greatest value")
         for axes, (name, label) in zip(others, labels.items(), strict=True):
-            axes.plot(x, rows[name], color=drawing.BLUE, **_DOTS)
+            draw(axes, name, drawing.line_style(0))
             axes.set_ylabel(label)
         for axes in figure.axes:
             axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)

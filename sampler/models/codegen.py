@@ -9,6 +9,10 @@ import sympy
 from sampler.kernels.jit import Floats, call, compile_generated, kernel, step
 from sampler.models.functions import CALLS, Expr
 
+_TERMS = 50
+# For each loop. numba's time grows faster than the length of a function.
+_OUTPUTS = 64
+
 
 class Source:
     """The body of one function, written a statement at a time."""
@@ -49,7 +53,10 @@ class Source:
             value = float(tree) if tree.is_extended_real else math.nan
             return f"({value!r})" if math.isfinite(value) else "math.nan"
         if tree.is_Add:
-            return f"({' + '.join(map(self.code, tree.args))})"
+            # In groups, because Python's compiler recurses once for each term of a sum.
+            terms = list(map(self.code, tree.args))
+            groups = (" + ".join(terms[i : i + _TERMS]) for i in range(0, len(terms), _TERMS))
+            return f"(({') + ('.join(groups)}))"
         if tree.is_Mul or (tree.is_Pow and tree.exp.is_Number and tree.exp < 0):
             factors = sympy.Mul.make_args(tree)
             below = [f for f in factors if f.is_Pow and f.exp.is_Number and f.exp < 0]
@@ -68,7 +75,7 @@ class Source:
 
 
 class Formulas:
-    """Expressions, compiled into one loop over many samples."""
+    """Expressions, compiled into loops over many samples."""
 
     def __init__(
         self,
@@ -78,26 +85,44 @@ class Formulas:
         outputs: Sequence[Expr],
     ) -> None:
         """`definitions` come in order. `constants` are read at run time, so values may change."""
-        source = Source()
-        for index, symbol in enumerate(constants, start=1):
-            source.bind(symbol, f"fixed[{index}]")
-        preamble, source.lines = source.lines, []
-        for index, symbol in enumerate(varying):
-            source.bind(symbol, f"given[{index} * count + i]")
-        for symbol, expression in definitions.items():
-            source.define(symbol, expression)
-        source.assign({f"out[{index} * count + i]": each for index, each in enumerate(outputs)})
-        loop = [f"    {line}" for line in source.lines or ["pass"]]
-        source.lines = [*preamble, "count = int(fixed[0])", "for i in range(count):", *loop]
-        self._address = source.compile("given", "fixed", "out")
         self._constants, self._outputs = list(constants.values()), len(outputs)
+        self._addresses = [
+            _compile_loop(varying, list(constants), definitions, outputs[first : first + _OUTPUTS])
+            for first in range(0, len(outputs), _OUTPUTS)
+        ]
 
     def __call__(self, varying: Floats) -> Floats:
         """Shape (varying, count) to shape (outputs, count)."""
-        count = varying.shape[1]
+        count, given = varying.shape[1], np.ascontiguousarray(varying, float)
         out, fixed = np.empty((self._outputs, count)), np.array([count, *self._constants], float)
-        _run(self._address, np.ascontiguousarray(varying, float), fixed, out)
+        for index, address in enumerate(self._addresses):
+            _run(address, given, fixed, out[index * _OUTPUTS :])
         return out
+
+
+def _compile_loop(
+    varying: Sequence[Expr],
+    constants: Sequence[Expr],
+    definitions: Mapping[Expr, Expr],
+    outputs: Sequence[Expr],
+) -> int:
+    needed, source = sympy.Tuple(*outputs).free_symbols, Source()
+    for symbol, expression in reversed(list(definitions.items())):
+        needed |= expression.free_symbols if symbol in needed else set()
+    for index, symbol in enumerate(constants, start=1):
+        if symbol in needed:
+            source.bind(symbol, f"fixed[{index}]")
+    preamble, source.lines = source.lines, []
+    for index, symbol in enumerate(varying):
+        if symbol in needed:
+            source.bind(symbol, f"given[{index} * count + i]")
+    for symbol, expression in definitions.items():
+        if symbol in needed:
+            source.define(symbol, expression)
+    source.assign({f"out[{index} * count + i]": each for index, each in enumerate(outputs)})
+    loop = [f"    {line}" for line in source.lines]
+    source.lines = [*preamble, "count = int(fixed[0])", "for i in range(count):", *loop]
+    return source.compile("given", "fixed", "out")
 
 
 @kernel

@@ -34,7 +34,8 @@ _TYPOGRAPHY = str.maketrans(
 def _check_name(name: str) -> str:
     if not (re.fullmatch(_NAME, name) and name.isidentifier() and len(name) <= _MOST_NAME_LETTERS):
         raise ValueError(
-            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} letters, digits "
+            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} "
+            "letters, plain digits "
             "and underscores"
         )
     if name in ("t", "pi"):
@@ -62,6 +63,25 @@ def parse(formula: float | str, field: str, known: Collection[str] | None) -> Ex
         return _number(formula)
     try:
         return _Parser(formula, known).result
+    except ValueError as error:
+        raise InputError(field, str(error)) from None
+
+
+def substitute(expression: Expr, definitions: Mapping[str, Expr], field: str) -> Expr:
+    """Replace names, from the leaves up, with the parser's checks on the constants that form."""
+
+    def rebuild(node: Expr) -> Expr:
+        if not node.args:
+            return definitions.get(node.name, node) if node.is_Symbol else node
+        arguments = tuple(map(rebuild, node.args))
+        if arguments == node.args:
+            return node
+        if node.is_Pow:
+            _small(arguments[1])
+        return _checked(node.func(*arguments))
+
+    try:
+        return rebuild(expression)
     except ValueError as error:
         raise InputError(field, str(error)) from None
 

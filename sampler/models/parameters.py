@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sampler.models.codegen import Formulas
 
 MOST_PARAMETERS, MOST_GRID_POINTS = 500, 1_000_000
+PROBES = range(5)
 
 
 def _to_grid(given: Any) -> tuple[float, float, int]:
@@ -169,11 +170,16 @@ class Parameters:
         for name, spread in self.spreads.items():
             draw = random.random(1)
             spread.transform(draw)
-            values[name] = random.choice(spread.grid[:2]) if spread.grid else draw[0]
+            values[name] = (
+                spread.grid[probe if probe < 2 else random.integers(2)] if spread.grid else draw[0]
+            )
         needed = self.behind([expression])
         for name, tree in self.derived.items():
             values[name] = _evaluate(tree, values) if name in needed else math.nan
         return _evaluate(expression, values)
+
+    def probed(self, expression: Expr) -> NDArray[np.float64]:
+        return np.array([self.value_at(expression, probe) for probe in PROBES])
 
     def compile(
         self,

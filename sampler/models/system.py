@@ -8,11 +8,12 @@ from pydantic import Field
 
 from sampler.errors import InputError, LimitError, suggest
 from sampler.jobs.fields import Table
-from sampler.models.expressions import Formula, Name, in_order, names_in, parse
+from sampler.models.expressions import TIME, Formula, Name, in_order, names_in, parse, substitute
 from sampler.models.functions import Expr
 from sampler.models.parameters import Parameters
 
 MOST_VARIABLES, MOST_RATES, MOST_OPERATIONS = 20, 200, 5000
+_MOST_WRITTEN_DEPTH = 60
 
 
 class Equations(Table):
@@ -54,13 +55,19 @@ class System:
             for name, text in model.equations.items()
         ]
         self._check_size(sum(map(self._size, self.written)), "model.equations")
-        self.velocities = [self.written_out(each, "model.equations") for each in self.written]
+        self.velocities = [
+            self.written_out(each, f"model.equations.{x}")
+            for x, each in zip(self.variables, self.written, strict=True)
+        ]
         self.start = self.for_each_variable(model.start, "model.start", parameters.names)
 
     def written_out(self, expression: Expr, field: str) -> Expr:
         """With every rate replaced by its definition."""
         self._check_size(self._size(expression), field)
-        return expression.xreplace({sympy.Symbol(name): tree for name, tree in self.rates.items()})
+        whole = substitute(expression, self.rates, field)
+        if _depth(whole) > _MOST_WRITTEN_DEPTH:
+            raise LimitError(field, f"written out, nests deeper than {_MOST_WRITTEN_DEPTH} levels")
+        return whole
 
     def for_each_variable(
         self,
@@ -85,6 +92,24 @@ class System:
         """The others only serve to define these."""
         return {name for each in self.written for name in names_in(each)} & set(self.rates)
 
+    @property
+    def is_sum_of_rates(self) -> bool:
+        """Whether each equation is nothing but named rates, with constant factors."""
+        places = sum(len(set(names_in(each)) & set(self.rates)) for each in self.written)
+        if len(self.terms()) < places or any(
+            each.has(TIME, *self.symbols) for each in self.written
+        ):
+            return False
+        zeros = dict.fromkeys(self.rates, sympy.S.Zero)
+        return all(substitute(each, zeros, "model.equations") == 0 for each in self.written)
+
+    def diffusion_rates(self, table: Mapping[str, Formula] | None) -> list[Expr]:
+        rates = self.for_each_variable(table or {}, "model.diffusion", self.parameters.names, 0.0)
+        for name, rate in zip(self.variables, rates, strict=True):
+            if (self.parameters.probed(rate) < -1e-12).any():
+                raise InputError(f"model.diffusion.{name}", "cannot be negative")
+        return rates
+
     def terms(self) -> list[Term]:
         """Each rate that enters an equation as a summand, perhaps with a factor."""
         found = []
@@ -104,6 +129,10 @@ class System:
     def _check_size(self, size: int, field: str) -> None:
         if size > MOST_OPERATIONS:
             raise LimitError(field, f"written out, has more than {MOST_OPERATIONS:,} operations")
+
+
+def _depth(tree: Expr) -> int:
+    return 1 + max(map(_depth, tree.args), default=0)
 
 
 def check_distinct(**tables: Collection[str]) -> None:

@@ -23,6 +23,7 @@ from sampler.kernels.normals import PER_BLOCK, PURPOSES, fill_normals
 WIDTH = 64  # so that one integer has a bit for each
 # What generated code finds in `header`.
 COUNT, TIME = 0, 1
+GONE = 1e-140  # a smaller population is zero
 _LARGEST = 1e100
 # A bridge whose exponent is beyond this crosses less than once in 10¹⁰ times.
 _SAFE = 23.0
@@ -176,7 +177,7 @@ def _kick(model: Dynamics, pack: Pack, time: float, length: float, kicks: int) -
             store(state, block, after)
             store(pack.stage[row], block, before)
             if is_absorbing:
-                at_risk |= lane_bits(~((before > 0.0) & (room > _SAFE * variance))) << (
+                at_risk |= lane_bits(~((before > GONE) & (room > _SAFE * variance))) << (
                     LANES * block
                 )
     for i in range(count if at_risk else 0):
@@ -192,8 +193,8 @@ def _bridge(model: Dynamics, pack: Pack, i: int, length: float, kicks: int) -> N
         if model.is_absorbing[row % model.variables]:
             before, after = pack.stage[row, i], pack.state[row, i]
             exponent = 2 * before * after / (pack.slope[row, i] ** 2 * length)
-            if before <= 0:
-                pack.state[row, i] = 0.0
+            if before <= GONE:
+                pack.state[row, i] = 0.0 if before > -_LARGEST else math.nan
             elif exponent < _SAFE:
                 chance = to_uniform(
                     philox(model.seed, pack.samples[i], kicks, PURPOSES - 1 - row)[0]
@@ -207,7 +208,7 @@ def _absorb(model: Dynamics, pack: Pack, i: int, time: float) -> None:
     for variable in range(model.variables if pack.ended[i] == math.inf else 0):
         lost = 0
         for row in range(variable, len(pack.state), model.variables):
-            if model.is_absorbing[variable] and pack.state[row, i] <= 0:
+            if model.is_absorbing[variable] and -_LARGEST < pack.state[row, i] <= GONE:
                 pack.state[row, i], lost = 0.0, lost + 1
             if not abs(pack.state[row, i]) < _LARGEST and pack.ended[i] == math.inf:
                 pack.ended[i] = math.nan

@@ -172,7 +172,7 @@ class NoisePresentation(ModelPresentation):
             every = np.concatenate(list(pooled.values()))
             if not len(every) or np.ptp(every) <= 1e-12 * abs(every).max():
                 drawing.say_empty(
-                    axes, f"always {every[0]:.6g}" if len(every) else "none was alive"
+                    axes, f"always {every[0]:.6g}" if len(every) else "no finite value"
                 )
             else:
                 edges = np.histogram_bin_edges(every, 50)

@@ -12,11 +12,12 @@ from sampler.kernels.normals import PER_BLOCK
 from sampler.models.codegen import Source
 from sampler.models.expressions import TIME as TIME_SYMBOL
 from sampler.models.functions import Expr
-from sampler.noise.engine import COUNT, TIME, WIDTH, Dynamics, Fates, Pack, simulate
+from sampler.noise.engine import COUNT, GONE, TIME, WIDTH, Dynamics, Fates, Pack, simulate
 
 if TYPE_CHECKING:
     from sampler.noise.study import NoiseStudy
 
+_NEARLY_ZERO = 1e-10 * GONE
 _ARRAYS = ("state", "inputs", "header", "out")
 
 
@@ -89,8 +90,10 @@ class NoiseSampler:
             zip(self._system.variables, self._system.symbols, strict=True)
         ):
             value = f"state[patch + {row * WIDTH} + i]"
-            # A stage of a step may overshoot zero, where a root or a logarithm has no value.
-            source.bind(x, f"max({value}, 0.0)" if name in self._study.absorbing else value)
+            # At zero and below, a logarithm or a ratio has no value; just above, it has its limit.
+            source.bind(
+                x, f"max({value}, {_NEARLY_ZERO})" if name in self._study.absorbing else value
+            )
         source.assign(
             {f"out[patch + {row * WIDTH} + i]": each for row, each in enumerate(expressions)}
         )

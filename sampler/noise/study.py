@@ -11,6 +11,7 @@ from sampler.models.parameters import Parameters
 from sampler.models.study import ParameterStudy
 from sampler.models.system import System
 from sampler.noise.spec import NoiseSpec
+from sampler.noise.step_check import check_step
 from sampler.study import ACCEPTED, Column, Role, Rows, Stability
 
 if TYPE_CHECKING:
@@ -31,9 +32,8 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         self.system = system = System(model, self.parameters, has_time=True)
         written = system.for_each_variable(model.noise, "model.noise", system.known, 0.0)
         self.noise = [system.written_out(each, "model.noise") for each in written]
-        self.diffusion = system.for_each_variable(
-            model.diffusion or {}, "model.diffusion", self.parameters.names, 0.0
-        )
+        self.diffusion = system.diffusion_rates(model.diffusion)
+        check_step(system, self.diffusion, model.modes, spec.step)
         self.absorbing = system.variables if model.absorbing is None else list(model.absorbing)
         self._check_absorbing()
         # In an observable, X is the mean over the patches, and X_1 is X in the first.

@@ -37,7 +37,7 @@ class Folder:
             else:
                 self._files, self._path = LocalFileSystem(), LocalFileSystem._strip_protocol(text)
         except (ImportError, ValueError, TypeError) as error:
-            hint = "; install moduli-sampler[s3]" if text.startswith("s3") else ""
+            hint = "; run pip install s3fs" if text.startswith("s3") else ""
             raise InputError(field, f"cannot open {text}: {error}{hint}") from None
         self.is_local = isinstance(self._files, LocalFileSystem)
         self._path = os.path.normpath(self._path) if self.is_local else self._path.rstrip("/")

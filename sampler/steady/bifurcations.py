@@ -50,12 +50,17 @@ def along(spectrum: Spectrum, points: Floats) -> list[Bifurcation]:
 def curves(spectrum: Spectrum, xs: Floats, ys: Floats) -> dict[str, list[Floats]]:
     """The bifurcation curves over two parameters, each of shape (point, 2) with NaN in its gaps."""
     grid = np.reshape(np.meshgrid(xs, ys), (2, -1))
+    steps = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]]) * [xs[1] - xs[0], ys[1] - ys[0]]
     found = {}
     for kind, values in _indicators(spectrum(grid)).items():
         heights = np.ma.masked_invalid(values.reshape(len(ys), len(xs)))
         lines: Any = contourpy.contour_generator(xs, ys, heights).lines(0)
-        for line in lines if kind == HOPF else ():
-            line[~is_hopf(spectrum(line.T.copy()))] = np.nan
+        for line in lines:
+            # The sign also changes where the search jumps from one equilibrium to another.
+            at, *around = (_indicators(spectrum((line + step).T.copy()))[kind] for step in steps)
+            rise, fall = np.nan_to_num(around).max(axis=0), -np.nan_to_num(around).min(axis=0)
+            is_real = np.abs(at) <= 0.3 * np.minimum(rise, fall)
+            line[~(is_real & (is_hopf(spectrum(line.T.copy())) if kind == HOPF else True))] = np.nan
         found[kind] = [line for line in lines if np.isfinite(line).any()]
     return found
 

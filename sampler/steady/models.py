@@ -20,14 +20,12 @@ from sampler.steady.structure import (
     turnover_name,
 )
 
-_PROBES = 5
-
 
 @dataclass(frozen=True)
 class Model:
     jacobian: Expr  # of the parameters and, in a specific model, of the variables
     structure: Structure | None = None
-    shares: list[Expr] = field(default_factory=list)  # none may be negative
+    scales: list[Expr] = field(default_factory=list)  # turnovers and shares, so not negative
     system: System | None = None
     generalized: dict[str, Expr] = field(default_factory=dict)  # of a specific model
 
@@ -67,17 +65,21 @@ def _generalized(structure: Structure, parameters: Parameters) -> Model:
         raise InputError(*problems[0], *problems[1:])
     shares += remainders.values()
     for share in shares:
-        if _probe(share, parameters).max() < -1e-9:
+        if parameters.probed(share).max() < -1e-9:
             message = (
                 f"{share} is a share, and is negative; those of a variable's gains, or "
                 "losses, sum to one"
             )
             raise InputError("parameters", message)
-    return Model(structure.jacobian().xreplace(remainders), structure, shares)
+    turnovers = [sympy.Symbol(turnover_name(x)) for x in structure.variables]
+    for turnover in turnovers:
+        if parameters.probed(turnover).max() < 0:
+            raise InputError(f"parameters.{turnover}", "is a turnover, and cannot be negative")
+    return Model(structure.jacobian().xreplace(remainders), structure, shares + turnovers)
 
 
 def _check_sum(branching: Branching, total: Expr, parameters: Parameters) -> None:
-    sums = _probe(total, parameters)
+    sums = parameters.probed(total)
     if (abs(sums - 1) > 1e-9).any():
         raise InputError(
             f"parameters.{branching.shares[-1]}",
@@ -86,22 +88,15 @@ def _check_sum(branching: Branching, total: Expr, parameters: Parameters) -> Non
         )
 
 
-def _probe(expression: Expr, parameters: Parameters) -> np.ndarray:
-    return np.array([parameters.value_at(expression, probe) for probe in range(_PROBES)])
-
-
 def _specific(system: System) -> Model:
     jacobian = sympy.Matrix(system.velocities).jacobian(system.symbols)
-    terms, zeros = system.terms(), {sympy.Symbol(rate): 0 for rate in system.rates}
+    terms = system.terms()
     branchings = [
         Branching(x, sign, [t.rate for t in terms if (t.variable, t.sign) == (x, sign)])
         for x in system.variables
         for sign in (1, -1)
     ]
-    is_sum_of_rates = all(
-        each.xreplace(zeros) == 0 and not each.has(*system.symbols) for each in system.written
-    )
-    if not (is_sum_of_rates and all(branching.functions for branching in branchings)):
+    if not (system.is_sum_of_rates and all(branching.functions for branching in branchings)):
         return Model(jacobian, system=system)
     used = system.rates_in_equations
     depends = {

@@ -16,7 +16,8 @@ from sampler.study import ACCEPTED
 
 _MOST_SHOWN_ENTRIES = 400
 _DOUBTS = {
-    "invalid": "have a negative share, or a Jacobian that is not finite",
+    "neutral": "are neutral, with an eigenvalue on the imaginary axis, and count as not stable",
+    "invalid": "have a negative share or turnover, or a Jacobian that is not finite",
     "unconverged": "have no equilibrium that Newton's method reaches from the start",
     "infeasible": "have an equilibrium at which a population is not positive",
 }
@@ -50,7 +51,7 @@ class SteadyPresentation(ModelPresentation):
         return self.only_sample()
 
     def caveats(self) -> list[str]:
-        counts = self.results.tally.statuses
+        counts = self.results.tally.statuses | self.results.tally.traits
         return super().caveats() + [
             f"{n:,} of the draws {words}." for s, words in _DOUBTS.items() if (n := counts.get(s))
         ]

@@ -14,11 +14,21 @@ from sampler.models.functions import Expr, Larger
 from sampler.models.parameters import Parameters
 from sampler.models.system import System, divided
 from sampler.solvers.equilibria import find_equilibrium
-from sampler.solvers.integrator import Flow, choose_sample
+from sampler.solvers.integrator import (
+    WITHOUT_TANGENT,
+    Flow,
+    Outcome,
+    advance,
+    begin,
+    choose_sample,
+    copy,
+    fit_units,
+)
 from sampler.steady import hurwitz
 from sampler.steady.models import Model
 
 _MOST_ENTRIES_AT_ONCE = 1 << 20
+_APPROACH_STEPS = 600
 
 
 class SteadySampler:
@@ -38,13 +48,16 @@ class SteadySampler:
         return (state[len(self._parameters.varying) :][self._search.is_population] <= 0).any(axis=0)
 
     def verdict(self, state: Floats) -> tuple[Floats | None, NDArray[np.bool_]]:
-        """A number that is negative where the state is stable, and where the Jacobian is invalid.
+        """A number that is negative where the state is stable, and where the model is invalid.
 
         For more than four variables there is no such short cut, and the number is None.
         """
-        *growth, total, least_share = self._verdict(state)
-        is_invalid = ~np.isfinite(total) | (least_share < -1e-12)
-        return (growth[0] if growth else None), is_invalid
+        least_scale, *short_cut = self._verdict(state)
+        is_invalid = least_scale < -1e-12
+        if not short_cut:
+            return None, is_invalid
+        growth, sum_of_entries = short_cut
+        return growth, is_invalid | ~np.isfinite(sum_of_entries)
 
     def eigenvalues(self, state: Floats) -> NDArray[np.complex128]:
         """Shape (count, variable), with the greatest real part first; NaN where there are none."""
@@ -70,9 +83,9 @@ class SteadySampler:
     @cached_property
     def _verdict(self) -> Formulas:
         named, entries = hurwitz.named_entries(self._model.jacobian)
-        outputs = [sympy.Add(*entries), _least([sympy.S.One, *self._model.shares])]
+        outputs = [_least([sympy.S.One, *self._model.scales])]
         if named.rows <= hurwitz.MOST_SYMBOLIC:
-            outputs.insert(0, -_least(hurwitz.conditions(named)))
+            outputs += [-_least(hurwitz.conditions(named)), sympy.Add(*entries)]
         return self._parameters.compile(outputs, self._variables, entries)
 
     @cached_property
@@ -110,17 +123,39 @@ class _Interior(CompiledSystem):
         return [(is_population and divided(f, x)) or f for f, x, is_population in pairs]
 
     def equilibria(self, drawn: Floats) -> Floats:
-        parameters, points, _ = self.evaluate(drawn)
-        room = np.zeros((self.size, self.size + 1)), np.zeros(self.size)
-        _solve_each(self.new_flow(budget=1), parameters, points, *room)
+        parameters, starts, _ = self.evaluate(drawn)
+        points, room = starts.copy(), (np.zeros((self.size, self.size + 1)), np.zeros(self.size))
+        _solve_each(self.new_flow(budget=0), parameters, points, *room)
+        if (failed := np.isnan(points[:, 0])).any():  # the model's own flow may lead nearer
+            plain = self._plain
+            again = plain.to_coordinates(starts[failed])
+            _solve_each(plain.new_flow(_APPROACH_STEPS), parameters[failed], again, *room)
+            points[failed] = plain.to_values(again)
         return points
+
+    @cached_property
+    def _plain(self) -> CompiledSystem:
+        return CompiledSystem(self.system)
 
 
 @kernel
 def _solve_each(
     flow: Flow, parameters: Floats, points: Floats, augmented: Floats, change: Floats
 ) -> None:
+    """Newton's method from each point and, while the budget lasts, from along its trajectory."""
     for sample in range(len(points)):
-        choose_sample(flow, parameters[sample], points[sample], 0.0)
-        if not find_equilibrium(flow, points[sample], 0.0, augmented, change):
-            points[sample, :] = np.nan
+        point, steps = points[sample], _APPROACH_STEPS // 16
+        choose_sample(flow, parameters[sample], point, 0.0)
+        copy(point, flow.previous)
+        while not find_equilibrium(flow, point, 0.0, augmented, change):
+            begin(flow, flow.previous, 1e-5, WITHOUT_TANGENT)
+            outcome = Outcome.ADVANCED
+            while outcome == Outcome.ADVANCED and flow.clock.steps < steps:
+                outcome = advance(flow, np.inf)
+            if outcome != Outcome.ADVANCED:
+                point[:] = np.nan
+                break
+            copy(flow.y, point)
+            copy(flow.y, flow.previous)
+            fit_units(flow)
+            steps *= 4

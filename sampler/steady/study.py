@@ -16,6 +16,8 @@ from sampler.study import ACCEPTED, LEADING_EIGENVALUE, Column, Rows, classify
 if TYPE_CHECKING:
     from sampler.steady.sampling import SteadySampler
 
+_NEUTRAL = 1e-12
+
 
 class SteadyStudy(ParameterStudy[SteadySpec]):
     spec_class = SteadySpec
@@ -27,6 +29,10 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         self.model = read_model(spec.model, self.parameters)
         self.variables = self.model.system.variables if self.model.system else []
         self.statuses = (ACCEPTED, "invalid", *("unconverged", "infeasible") * bool(self.variables))
+        if self.variables:
+            self.traits = {
+                "neutral": "have an eigenvalue on the imaginary axis, and so are not stable"
+            }
         # A verdict costs a hundredth of the eigenvalues, and is all that the statistics need.
         self._is_verdict_only = (
             spec.store == "summary"
@@ -61,12 +67,18 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         columns = dict(zip([*self.parameters.varying, *self.variables], state, strict=True))
         growth, is_invalid = self.sampler.verdict(state)
         status = is_invalid.view(np.uint8)
+        if not self._is_verdict_only:
+            eigenvalues = self.sampler.eigenvalues(state)
+            leading = eigenvalues[:, 0]
+            status |= np.isnan(leading)
+            columns |= self.sampler.derived(state)
+            imaginary = np.where(np.isnan(leading), np.nan, np.abs(leading.imag))
+            columns |= {"leading_real": leading.real, "leading_imag": imaginary}
         if self.variables:
             status[self.sampler.is_infeasible(state)] = self.statuses.index("infeasible")
             status[np.isnan(state[-1])] = self.statuses.index("unconverged")
-        if not self._is_verdict_only:
-            leading = self.sampler.eigenvalues(state)[:, 0]
-            columns |= self.sampler.derived(state)
-            columns |= {"leading_real": leading.real, "leading_imag": np.abs(leading.imag)}
-        stability = classify(columns["leading_real"] if growth is None else growth, status)
-        return Rows(np.arange(start, stop), status, stability, columns)
+        growth, traits = columns["leading_real"] if growth is None else growth, {}
+        if self.variables:  # the equilibrium's rounding must not decide
+            traits["neutral"] = np.abs(leading.real) <= _NEUTRAL * np.abs(eigenvalues).max(axis=1)
+            growth = np.where(traits["neutral"], 0, growth)
+        return Rows(np.arange(start, stop), status, classify(growth, status), columns, traits)

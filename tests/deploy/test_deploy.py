@@ -5,12 +5,14 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import httpx
 import psutil
+import pytest
 import yaml
 
 import api
@@ -56,6 +58,7 @@ def test_the_dockerfiles_command(tmp_path):
         assert (tmp_path / "jobs.sqlite").exists()
 
 
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not on the PATH")
 def test_composes_commands_over_tls(tmp_path, monkeypatch):
     subprocess.run(
         [DEPLOY / "tls.sh", tmp_path / "tls", "localhost"], check=True, capture_output=True

@@ -220,3 +220,15 @@ def test_random_cycles_close_when_scipy_integrates_them():
             solve_ivp(model, (0, time), start, **TIGHT).y[:, -1], start, atol=1e-6
         )
         assert row.X_max > 1.001
+
+
+def test_a_fixed_parameter_may_share_the_name_of_a_result():
+    row = example("enrichment", parameters={"K": "X_max", "X_max": 4, "m": 0.5, "period": 1}).iloc[
+        0
+    ]
+    assert row.period == pytest.approx(13.553655615) and row.X_max < 3.2
+
+
+def test_a_cycle_that_an_absent_species_could_invade_is_found_and_unstable():
+    row = cycles(radial("1 - R") | {"z": "0.1*z"}, [0.5, 0, 0]).iloc[0]
+    assert row.log_multiplier == pytest.approx(0.2 * math.pi) and not row.stable

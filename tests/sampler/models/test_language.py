@@ -98,9 +98,11 @@ DOUBLING = {"r0": "X + Y"} | {f"r{n + 1}": f"sin(r{n}) + cos(r{n})" for n in ran
         (job({n: {"grid": [0, 1, 10**6]} for n in "ab"}), "samples: times the grid points"),
         (job(rates=DOUBLING), "more than 5,000 operations"),
         (job(start={"X": "t", "Y": 1}), "model.start.X: time, t, may not appear here"),
+        (job(rates={"n": 9, "tower": "n^n^n^n"}), "model.rates.tower: a constant power is at most"),
+        (job(rates={"r0": "X"} | {f"r{n + 1}": f"sin(r{n})" for n in range(99)}), "nests deeper"),
         (job(find="nearest"), "model.period_guess: is needed"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_bad_models_name_the_place_and_the_fix(given, message):
     with pytest.raises(InputError, match=message):

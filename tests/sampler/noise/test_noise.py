@@ -94,6 +94,15 @@ def test_local_extinction_needs_one_patch_and_global_needs_both():
         assert rows.survived.mean() == pytest.approx(expected, abs=0.005)
 
 
+def test_an_empty_patch_does_not_make_a_logarithm_diverge():
+    patches = {"diffusion": {"x": 0.1}}
+    plain, guarded = (
+        simulate({"x": drift}, [0.3], {"x": "sqrt(x)"}, 500, patches, horizon=5)
+        for drift in ("-x*log(x)", "-x*log(max(x, 1e-30))")
+    )
+    assert set(plain.status) == {"accepted"} and list(plain.survived) == list(guarded.survived)
+
+
 def test_a_blow_up_is_not_a_survivor():
     rows = simulate({"x": "x^2"}, [1], {"x": 0.01}, 3, horizon=2)
     assert set(rows.status) == {"diverged"} and rows.survived.isna().all()
@@ -133,6 +142,8 @@ def test_moving_predators_cut_h_off_and_moving_prey_do_not():
     ("changes", "message"),
     [
         ({"times": [5, 1]}, "times: must rise"),
+        ({"model__diffusion": {"a": 200}}, "step: is too long .* rates of 400"),
+        ({"model__diffusion": {"a": -1}}, "model.diffusion.a: cannot be negative"),
         ({"horizon": 1e9}, "step: steps × variables × patches"),
         ({"model__noise": {"c": 1}}, "model.noise.c: is not a variable"),
         ({"model__start": {"a": 0, "b": 1}}, "model.start.a: is not above zero"),

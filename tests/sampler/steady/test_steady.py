@@ -184,6 +184,7 @@ def test_a_draw_with_a_negative_share_is_invalid():
         ),
         ("parameters.share_f_x", 0.4, r"losses of X \(share_d_x \+ share_f_x\) must sum to one"),
         ("parameters.share_d_x", 1.5, "is a share, and is negative"),
+        ("parameters.alpha_x", -1, "alpha_x: is a turnover"),
         ("model.equations.Y", "F + M", "equations.Y: has no loss"),
         ("model.equations.Y", "F - m*Y", "is not a function in model.depends"),
         ("model.equations.Y", "F*S - M", "must be a sum of gains and losses"),
@@ -191,9 +192,42 @@ def test_a_draw_with_a_negative_share_is_invalid():
         ("model.depends.M", ["y"], "depends.M: y is not a variable; did you mean 'Y'"),
         ("model", {"jacobian": [[1, 2]]}, "model.jacobian: must be square"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_models(key, value, message):
     with pytest.raises(InputError, match=message):
         read_study(PREDATOR_PREY, [(key, value)])
     assert read_study(PREDATOR_PREY, [("parameters.share_f_x", "1 - beta")]).total == 51 * 51 * 3
+
+
+def specific(equations, start, parameters=None, **job):
+    model = {"equations": equations, "start": dict(zip(equations, start, strict=True))}
+    return {"kind": "steady", "seed": 1, "model": model, "parameters": parameters or {}, **job}
+
+
+def test_a_neutral_equilibrium_is_never_stable():
+    spread = {name: {"uniform": [0.3, 2]} for name in "ab"}
+    rows = sampler.sample(
+        specific({"X": "a*X - .7*X*Y", "Y": "b*X*Y - .9*Y"}, [2, 1], spread, samples=300)
+    )
+    assert set(rows.status) == {"accepted"} and not rows.stable.any()
+
+
+def test_the_usual_starts_of_a_chemostat_and_an_epidemic_reach_their_equilibria():
+    chemostat = sampler.sample(
+        specific({"S": "1 - S - S*X/(1 + S)", "X": "3*S*X/(1 + S) - X"}, [0, 1])
+    )
+    assert (chemostat.S[0], chemostat.X[0]) == pytest.approx((0.5, 1.5))
+    epidemic = {"S": ".02*(1e6 - S) - 1250*S*I/1e6", "I": "1250*S*I/1e6 - 73.02*I"}
+    assert sampler.sample(specific(epidemic, [1e6 - 1, 1])).S[0] == pytest.approx(
+        1e6 * 73.02 / 1250
+    )
+
+
+def test_a_jump_between_equilibria_is_not_a_bifurcation():
+    def spectrum(points):
+        return np.where(points[0] < 0.52, -1.0, points[1] - 0.77)[:, None].astype(complex)
+
+    (line,) = bifurcations.curves(spectrum, *[np.linspace(0, 1, 41)] * 2)[bifurcations.SADDLE_NODE]
+    drawn = line[np.isfinite(line[:, 0])]
+    assert len(drawn) > 15 and np.abs(drawn[:, 1] - 0.77).max() < 0.01
