@@ -39,8 +39,8 @@ class Client:
         except ValueError as error:
             raise InputError("token", str(error)) from None
         try:
-            address = httpx.URL(url if "://" in url else f"http://{url}")
-            if address.scheme not in ("http", "https") or not address.host:
+            address = httpx.URL(url if "://" in str(url) else f"http://{url}")
+            if address.scheme not in ("http", "https") or not address.host or not url:
                 raise ValueError
         except (httpx.InvalidURL, ValueError):
             message = f"expected an address such as http://127.0.0.1:8000, not {quote(url)}"
@@ -106,14 +106,19 @@ class Client:
 
         query = {"status": status}
         if columns is not None:
-            query["columns"] = columns if isinstance(columns, str) else ",".join(columns)
+            query["columns"] = columns if isinstance(columns, str) else ",".join(map(str, columns))
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch, "samples.parquet")
             with self._open("GET", _path(job_id, "samples"), params=query) as response:
                 if response.headers.get("Moduli-Partial") == "true":
                     warnings.warn(f"job {job_id} is incomplete", stacklevel=2)
                 with path.open("wb") as file:
-                    file.writelines(response.iter_bytes())
+                    try:
+                        file.writelines(response.iter_bytes())
+                    except httpx.TransportError:
+                        raise RunError(
+                            "the download broke off; try again, or resume the job"
+                        ) from None
             return pd.read_parquet(path)
 
     def cancel(self, job_id: str) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +7,8 @@ import typer
 
 from api.cli.options import RunArgument
 from sampler.errors import InputError
+
+_NAME = "report.html"
 
 
 def report(
@@ -22,21 +25,31 @@ def report(
     from sampler.runs.storage import STAGING
 
     opened = Run.open(run)
+    path = None if out in (None, "-") else _checked_path(str(out), opened.folder.url)
     page = render_report(Results.read(opened)).encode()
     if out == "-":
         sys.stdout.buffer.write(page)
-    elif out is None:
-        opened.folder.write("report.html", page)
+    elif path is None:
+        opened.folder.write(_NAME, page)
         if opened.folder.exists(SUMMARY):  # else workers may still be using it
             opened.folder.remove(STAGING)
-        print(f"{opened.folder.url}/report.html")
+        print(f"{opened.folder.url}/{_NAME}")
     else:
         try:
-            Path(out).parent.mkdir(parents=True, exist_ok=True)
-            Path(out).write_bytes(page)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(page)
         except OSError as error:
-            raise InputError("--out", f"cannot write {out}: {error.strerror}") from None
-        print(out)
+            raise InputError("--out", f"cannot write {path}: {error.strerror}") from None
+        print(path)
+
+
+def _checked_path(out: str, run: str) -> Path:
+    path = Path(out, _NAME) if out.endswith("/") or os.path.isdir(out) else Path(out)
+    if os.path.isfile(path) and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError("--out", f"{path} exists, and is not a web page; name an .html file")
+    if path.resolve().parent == Path(run, "samples").resolve():
+        raise InputError("--out", "samples/ may hold only Parquet files; name another folder")
+    return path
 
 
 def compare(

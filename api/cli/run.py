@@ -14,6 +14,8 @@ from api.cli.summary import describe
 from sampler.errors import RunError
 from sampler.jobs.examples import DEFAULT_EXAMPLE
 
+_INTERRUPTIONS = (signal.SIGINT, signal.SIGTERM)
+
 
 def run(
     job: options.JobArgument = DEFAULT_EXAMPLE,
@@ -49,7 +51,8 @@ def run(
     folder = Folder(_new_folder(job) if out is None else out, "--out")
     options.quieten_dask()
     # A batch system ends a job with SIGTERM, which deserves the same tidy stop as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for interruption in _INTERRUPTIONS:
+        signal.signal(interruption, _interrupt_once)
     resume = f"Finished chunks are kept. To resume, repeat the command with --out {folder.url}"
     try:
         with show_progress() as report:
@@ -61,6 +64,13 @@ def run(
         raise RunError(f"{error}\n{resume}") from None
     assert summary is not None
     print(describe(summary, folder.url))
+
+
+def _interrupt_once(*_: object) -> None:
+    """A second interruption would break into the cluster's shutdown, and leave it hanging."""
+    for interruption in _INTERRUPTIONS:
+        signal.signal(interruption, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _new_folder(job: str) -> Path:

@@ -31,6 +31,11 @@ class Jobs:
             raise RefusalError(404, "id", f"there is no job {quote(job_id)}")
         return record
 
+    def check_not_deleted(self, job_id: str) -> None:
+        """Results that vanish under a reader are no fault if their job was being deleted."""
+        with self.dispatcher.lock:
+            self.get(job_id)
+
     def submit(self, study: Study[Any], idempotency_key: str | None) -> Record:
         request_hash = hashlib.sha256(json.dumps(study.spec.as_job()).encode()).hexdigest()
         size, job_id = estimate_bytes(study), secrets.token_hex(8)

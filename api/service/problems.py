@@ -69,7 +69,10 @@ async def _answer(_: Request, error: Exception) -> Response:
         case InputError():
             return problem_response(422, error.problems)
         case RequestValidationError():
-            problems = [Problem(str(each["loc"][-1]), each["msg"]) for each in error.errors()]
+            problems = [
+                Problem(str(each["loc"][-1]), each["msg"].removeprefix("Value error, "))
+                for each in error.errors()
+            ]
             return problem_response(422, problems)
         case HTTPException():
             return problem_response(error.status_code, [Problem("", error.detail)], error.headers)

@@ -15,6 +15,7 @@ from sampler.runs.summary import Summary, summarize
 from sampler.statistics.tally import Tally
 
 _MOST_WATCHED_JOBS = 32
+_MOST_BYTES_TO_READ_TWICE = 64 << 20
 
 
 @dataclass
@@ -44,19 +45,24 @@ class Results:
     def whole_run(self, record: Record) -> tuple[Run, list[Chunk]]:
         """The run and its chunks so far, checked first because a stream cannot report an error."""
         run = self.run(record)
-        if run is None:
+        if run is None and record.status != Status.SUCCEEDED:
             raise RefusalError(409, "id", f"the job is {record.status} and has no results yet")
-        listed = run.listed_chunks()
+        if run is None:
+            raise _damaged()
+        listed, is_small = run.listed_chunks(), record.bytes <= _MOST_BYTES_TO_READ_TWICE
         is_short = record.status == Status.SUCCEEDED and _size(listed) < record.total
-        if is_short or any(run.tally_of(chunk) is None for chunk in listed):
-            raise RefusalError(409, "id", "some results are damaged or missing; resume the job")
+        if is_short or not all(run.is_sound(chunk, thoroughly=is_small) for chunk in listed):
+            raise _damaged()
         return run, listed
 
     def is_complete(self, record: Record) -> bool:
         run = self.run(record)
         if run is None or not run.folder.exists(SUMMARY):
             return False
-        return _size([chunk for chunk, _ in run.tallies()]) == record.total
+        listed = run.listed_chunks()
+        return _size(listed) == record.total and all(
+            run.is_sound(c, thoroughly=True) for c in listed
+        )
 
     def measure(self, record: Record) -> int:
         return sum(self.folder(record).sizes(SAMPLES).values())
@@ -66,6 +72,8 @@ class Results:
         if record.status == Status.SUCCEEDED and folder.exists(SUMMARY):
             return Summary.model_validate_json(folder.read(SUMMARY))
         run = self.run(record)
+        if run is None and record.status == Status.SUCCEEDED:
+            raise _damaged()
         if run is None:
             return summarize(parse_study(json.loads(record.spec)), None)
         watched = self._watch(record.id)
@@ -85,6 +93,10 @@ class Results:
             if len(self._watched) > _MOST_WATCHED_JOBS:
                 del self._watched[next(iter(self._watched))]
             return self._watched[job_id]
+
+
+def _damaged() -> RefusalError:
+    return RefusalError(409, "id", "some results are damaged or missing; resume the job")
 
 
 def _size(chunks: list[Chunk]) -> int:

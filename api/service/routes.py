@@ -14,6 +14,7 @@ from api.service.database import FINISHED, Record, Status
 from api.service.jobs import Jobs
 from api.service.problems import RefusalError, documented
 from api.service.reports import report_of
+from sampler.errors import ModuliError
 from sampler.jobs.examples import example_text, example_titles
 from sampler.jobs.fields import choice
 from sampler.jobs.formats import parse_document
@@ -38,11 +39,16 @@ async def _jobs(request: Request) -> Jobs:
 TheJobs = Annotated[Jobs, Depends(_jobs)]
 
 
-async def _record(jobs: TheJobs, job_id: Annotated[str, Path(alias="id")]) -> Record:
-    return jobs.get(job_id)
+async def _record(jobs: TheJobs, job_id: Annotated[str, Path(alias="id")]) -> AsyncIterator[Record]:
+    record = jobs.get(job_id)
+    try:
+        yield record
+    except ModuliError:
+        await asyncio.to_thread(jobs.check_not_deleted, job_id)
+        raise
 
 
-TheRecord = Annotated[Record, Depends(_record)]
+TheRecord = Annotated[Record, Depends(_record, scope="function")]
 
 
 async def _body(request: Request, jobs: TheJobs) -> bytes:
@@ -116,7 +122,7 @@ async def watch_job(
         await asyncio.sleep(_EVENT_SECONDS)
 
 
-@router.get("/jobs/{id}/summary", responses=documented(404))
+@router.get("/jobs/{id}/summary", responses=documented(404, 409))
 def get_summary(jobs: TheJobs, record: TheRecord) -> Summary:
     """Counts, the stable share and correlations. `partial` is true until every sample is done."""
     return jobs.results.summary(record)

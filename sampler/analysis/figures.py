@@ -83,7 +83,7 @@ def plot_stable_share(run: Source, x: str | Sequence[str], y: str | None = None)
     """
     results = Results.of(run)
     tables.check_has_stability(results)
-    names = tables.chosen_columns(results, x, [])
+    names = tables.chosen_columns(results, x, [], "x")
     if y is not None:
         figure, panels = drawing.panels(len(names), 3, (5.2, 3.9))
         for axes, name in zip(panels, names, strict=True):

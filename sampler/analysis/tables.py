@@ -6,7 +6,7 @@ grow with the run. Each function names its exceptions to that.
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -140,11 +140,14 @@ def shown_classes(results: Results) -> list[Stability]:
     return list(Stability)[: 3 if results.tally.classes[Stability.UNCLASSIFIED] else 2]
 
 
-def chosen_columns(results: Results, given: Sequence[str] | None, default: list[str]) -> list[str]:
-    names = default if given is None else [given] if isinstance(given, str) else list(given)
+def chosen_columns(
+    results: Results, given: Any, default: list[str], field: str = "columns"
+) -> list[str]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    names = default if given is None else list(given) if is_several else [given]
     if not names:
-        raise InputError("columns", "name at least one column")
-    return [results.column(name).name for name in dict.fromkeys(names)]
+        raise InputError(field, "name at least one column")
+    return [results.column(name, field).name for name in dict.fromkeys(names)]
 
 
 @np.errstate(all="ignore")

@@ -85,6 +85,8 @@ def shared_tables(results: Results, summary: Summary) -> Iterator[Section]:
     yield Section("Rows by status", table=counts)
     if summary.counts[ACCEPTED] and summary.total > 1:
         moments = tables.moments(results).rename(columns=lambda name: name.replace("_", " "))
+        if not results.study.has_stability:
+            moments = moments.drop(columns="reason").rename(columns=lambda name: name.split()[-1])
         yield Section("Means and variances of the accepted samples", table=moments)
 
 

@@ -76,6 +76,17 @@ def write_part(study: Study[Any], chunk: Chunk, file: IO[bytes]) -> None:
         writer.add_key_value_metadata({_TALLY_KEY: tally.to_json()})
 
 
+def has_sound_pages(file: IO[bytes]) -> bool:
+    """Read every row, to test the checksums."""
+    try:
+        part = pq.ParquetFile(file, page_checksum_verification=True)
+        for group in range(part.num_row_groups):
+            part.read_row_group(group, use_threads=False)
+    except (OSError, pa.ArrowException):
+        return False
+    return True
+
+
 def read_tally(file: IO[bytes], chunk: Chunk) -> Tally | None:
     """The footer's tally, or None if the file is not a whole part of this chunk."""
     try:

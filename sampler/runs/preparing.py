@@ -58,9 +58,10 @@ def prepare(folder: Folder, study: Study[Any], earlier: Run | None, chunk_size: 
 def clear_damage(run: Run) -> set[Chunk]:
     """Remove what an interruption or a bad copy left behind. Returns the chunks that are done."""
     run.folder.remove(STAGING)
-    whole = set()
+    # Whoever resumes a finished run suspects it, so its rows are worth reading.
+    whole, is_finished = set(), run.folder.exists(SUMMARY)
     for chunk in run.listed_chunks():
-        if run.tally_of(chunk) is None:
+        if not run.is_sound(chunk, thoroughly=is_finished):
             run.folder.remove(part_path(chunk))
         else:
             whole.add(chunk)

@@ -1,7 +1,7 @@
 """Rows as DataFrames: computed here, or read from a run."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -68,6 +68,8 @@ class Selection:
             raise InputError("status", str(error)) from None
         schema = schema_of(study)
         names = [columns] if isinstance(columns, str) else columns
+        if not isinstance(names, Iterable | None):
+            raise InputError("columns", f"expected a list of names, not {quote(columns)}")
         self._names = list(dict.fromkeys(schema.names if names is None else names))
         if not self._names:
             raise InputError("columns", "name at least one column")
@@ -89,7 +91,7 @@ class Selection:
             except (OSError, pa.ArrowException):
                 raise RunError(
                     f"{run.folder.url}/{part_path(chunk)} is damaged; "
-                    "delete it and resume the run to compute it again"
+                    "resume the finished run to compute it again"
                 ) from None
 
     def _narrow(self, table: pa.Table) -> pa.Table:

@@ -1,13 +1,12 @@
 """A run folder, opened. The folder is the only state: what is done is what is in it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 from sampler.errors import InputError, RunError
 from sampler.runs.chunks import Chunk
 from sampler.runs.manifest import MANIFEST, Manifest
-from sampler.runs.parts import read_tally, write_part
+from sampler.runs.parts import has_sound_pages, read_tally, write_part
 from sampler.runs.storage import Folder, Location
 from sampler.statistics.tally import Tally
 from sampler.study import Study
@@ -49,16 +48,15 @@ class Run:
         with self.folder.open(part_path(chunk)) as file:
             return read_tally(file, chunk)
 
-    def tallies(self) -> Iterator[tuple[Chunk, Tally]]:
-        """Each whole part's tally, in order."""
-        for chunk in self.listed_chunks():
-            if (tally := self.tally_of(chunk)) is not None:
-                yield chunk, tally
+    def is_sound(self, chunk: Chunk, *, thoroughly: bool) -> bool:
+        """The footer shows a truncation. Only a thorough look finds damage among the rows."""
+        with self.folder.open(part_path(chunk)) as file:
+            return read_tally(file, chunk) is not None and (not thoroughly or has_sound_pages(file))
 
     def tally(self) -> Tally | None:
-        """The tally of all that is done, or None if nothing is."""
+        """The tally of every whole part, merged in order, or None if there is none."""
         merged = None
-        for _, tally in self.tallies():
+        for tally in filter(None, map(self.tally_of, self.listed_chunks())):
             merged = tally if merged is None else merged.merge(tally)
         return merged
 

@@ -27,8 +27,9 @@ class Folder:
     def __init__(self, location: Location, field: str = "run") -> None:
         """`field` is what errors call this location."""
         self.field = field
-        text = os.fspath(location)
-        if not text.strip() or "\0" in text:
+        if not isinstance(location, str | os.PathLike):
+            raise InputError(field, f"expected a folder or a URL, not a {type(location).__name__}")
+        if not (text := os.fspath(location)).strip() or "\0" in text:
             raise InputError(field, "expected a folder or a URL")
         try:
             if "://" in text:
@@ -94,6 +95,8 @@ class Folder:
         """Remove a file or a subfolder, or by default this whole folder, if it is there."""
         with self._explained("remove from"), contextlib.suppress(FileNotFoundError):
             if self.is_local and Path(self._locate(name)).is_dir():
+                # A worker may still be ending a chunk there, which fails a first attempt.
+                shutil.rmtree(self._locate(name), ignore_errors=True)
                 shutil.rmtree(self._locate(name), ignore_errors=name == STAGING)
             else:
                 self._files.rm(self._locate(name), recursive=True)

@@ -23,6 +23,8 @@ def test_a_run_with_nothing_accepted_has_a_report(client, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "None of the 3 samples was accepted" in page
     assert "63,587" not in page and "<b>" not in page
+    refused = moduli("report", tmp_path, "--out", tmp_path / "job.json")
+    assert refused.returncode == 2 and json.loads((tmp_path / "job.json").read_text())
 
 
 def test_compare_says_what_differs_and_what_holds(client, paper_run, tmp_path):

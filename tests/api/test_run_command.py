@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -47,8 +48,10 @@ def test_an_interrupted_run_resumes(tmp_path, expected, interruption):
         if interruption == "kill -9":
             process.kill()
         else:
-            os.killpg(process.pid, signal.SIGINT)
-            message = process.communicate(timeout=60)[1]
+            for _ in range(2):  # as an impatient user does
+                os.killpg(process.pid, signal.SIGINT)
+                time.sleep(0.02)
+            message = process.communicate(timeout=20)[1]
             assert process.returncode == 130
             assert f"--out {tmp_path}" in message and "Traceback" not in message
         wait_until(lambda: all(map(is_gone, family)), seconds=20)

@@ -53,6 +53,8 @@ def test_load_selects_rows_and_columns(run, expected):
     )
     with pytest.raises(InputError, match="did you mean 'residual'"):
         sampler.load(run, columns=["residuals"])
+    with pytest.raises(InputError, match="expected a folder or a URL, not a DataFrame"):
+        sampler.moments(accepted)
 
 
 def test_more_samples_extend_the_run(client, run):
@@ -71,6 +73,16 @@ def test_only_missing_and_damaged_parts_are_computed(client, run, expected):
         sampler.load(run)
     workers.run(JOB, run, client=client, chunk_size=3)
     assert [name for name in before if parts(run)[name] == before[name]] == kept
+    assert_same_bits(sampler.load(run, status="all"), expected)
+
+
+def test_resuming_a_finished_run_mends_damage_among_the_rows(client, run, expected):
+    with (run / "samples" / min(parts(run))).open("r+b") as file:
+        file.seek(2000)
+        file.write(bytes(60))
+    with pytest.raises(RunError, match="is damaged"):
+        sampler.load(run)
+    workers.run(JOB, run, client=client)
     assert_same_bits(sampler.load(run, status="all"), expected)
 
 

@@ -169,13 +169,14 @@ async function refreshSummary() {
   if (isStale && shown) refreshSummary();
 }
 
-function showSummary({ stable_share: share, counts, correlations, notes, partial, random }) {
+function showSummary({ stable_share: share, counts, correlations, notes, traits, partial, random }) {
   const interval = share && random ? ` (${percent(share.low)} to ${percent(share.high)})` : "";
   $("share").textContent = share ? `${percent(share.value)} stable${partial ? " so far" : ""}${interval}` : "";
   const statuses = Object.entries(counts).filter(([, count]) => count);
   $("counts").textContent = statuses.map(([status, count]) => `${whole(count)} ${status}`).join(", ");
-  // A partial summary's first note repeats the progress bar.
-  $("notes").replaceChildren(...notes.slice(partial ? 1 : 0).map((note) => element("li", {}, note)));
+  const lines = Object.values(traits).map((trait) => `${percent(trait.share.value)} ${trait.description}.`);
+  lines.push(...notes.slice(partial ? 1 : 0)); // a partial summary's first note repeats the progress bar
+  $("notes").replaceChildren(...lines.map((line) => element("li", {}, line)));
 
   const strongest = Object.entries(random ? correlations : {}).slice(0, SHOWN_CORRELATIONS);
   const reach = Math.max(0.1, ...strongest.flatMap(([, r]) => [-r.low, r.high]));

@@ -102,7 +102,11 @@ def test_resume_recomputes_a_damaged_part_and_nothing_else(served, remote, data)
     assert remote.resume(job)["status"] == "succeeded"
     folder = data / "results" / job
     before = parts(folder)
-    truncated, deleted, *kept = before
+    truncated, deleted, overwritten, *kept = before
+    with (folder / "samples" / overwritten).open("r+b") as file:
+        file.seek(2000)
+        file.write(bytes(60))
+    assert served.http.get(f"/jobs/{job}/samples").status_code == 409
     os.truncate(folder / "samples" / truncated, 1000)
     (folder / "samples" / deleted).unlink()
     assert served.http.get(f"/jobs/{job}/samples").status_code == 409
