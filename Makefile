@@ -8,7 +8,7 @@ run: .venv/.runtime
 	$(BIN)/moduli run $(ARGS)
 
 test: .venv/.development
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadscope $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -26,16 +26,6 @@ def client():
 
 
 @pytest.fixture(scope="session")
-def paper_run(client, tmp_path_factory):
-    """Kuehn and Gross's whole experiment."""
-    import workers
-
-    folder = tmp_path_factory.mktemp("paper") / "run"
-    workers.run("kuehn-gross", folder, client=client)
-    return folder
-
-
-@pytest.fixture(scope="session")
 def s3():
     """The environment for a real S3-protocol server on loopback, which has the bucket `runs`."""
     port = free_port()

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import signal
 import socket
 import ssl
 from collections.abc import Iterator
@@ -67,6 +68,8 @@ def serve(
             ssl_keyfile=settings.tls_key,
         )
         server: uvicorn.Server = uvicorn.Server(config)
+        # uvicorn raises the signal again once it has stopped; we still have a database to close.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         with contextlib.suppress(KeyboardInterrupt):
             server.run([listener])
         if not (server.started or server.should_exit):
