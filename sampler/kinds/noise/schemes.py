@@ -87,7 +87,7 @@ class Scheme:
             normals = (self.code.read(_OTHER, 2 * pack.KICKS_IN_A_DRAW * k) for k in strengths[i])
             terms = (g.value * z for g, z in zip(strengths[i].values(), normals, strict=True))
             shock = self._total(terms) * root
-            before, (variance, bend) = self._read(STATE, i), self._spread(i, strengths[i])
+            before, (variance, steepness) = self._read(STATE, i), self._spread(i, strengths[i])
             # The distance is negative below a ceiling, and for a negative variable without a floor.
             distance, has_arrived = before, ~(before > GONE)
             if self._has_ceiling(i):
@@ -97,7 +97,7 @@ class Scheme:
                 has_arrived = is_nearer.choose(gap > -GONE, has_arrived)
             if any(g.has(x) for g in self._problem.strengths_on(x).values()):
                 self._write(pack.SHOCK, i, shock)
-                move, is_near = self._curved_move(x, distance, shock, variance, bend)
+                move, is_near = self._curved_move(x, distance, shock, variance, steepness)
             else:
                 move = shock
                 is_near = distance * (distance + move) < variance * (pack.SAFE_EXPONENT / 2)
@@ -116,7 +116,7 @@ class Scheme:
             self._write(pack.FIRST_SLOPE, i, slope)
 
     def noise(self) -> None:
-        """The variance and the bend, and as the shock the covariance with the flagged variable."""
+        """The variance, the steepness, and as the shock the covariance with the flagged one."""
         strengths = self._strengths()
         tied = [i for i, x in enumerate(self._symbols) if x in self._problem.tied]
         flagged = [
@@ -172,42 +172,50 @@ class Scheme:
         self._write(FLAG, i, is_suspect.choose(1.0, 0.0))
 
     def _curved_move(
-        self, x: Expr, distance: Vector, shock: Vector, variance: Vector, bend: Vector
+        self, x: Expr, distance: Vector, shock: Vector, variance: Vector, steepness: Vector
     ) -> tuple[Vector, Vector]:
         if x in self._problem.tied:
             return shock, variance * _NEAR**2 > distance * distance
         # Where the order is known beforehand, the kick that is not needed costs nothing.
         if (fixed_order := self._problem.fixed_order(x)) == 1:
-            return _logarithmic_move(distance, shock, variance), distance < distance
-        per_variance = (variance > 0.0).choose(1.0 / variance, 0.0)
-        order = distance * bend * per_variance
+            return _logarithmic_move(distance, steepness, shock, variance), distance < distance
+        order, bend = distance * steepness, variance * steepness
         reach = (order > _FADING_ORDER).choose(_NEAR_IF_FADING**2, _NEAR**2)
         is_near = reach * variance > distance * distance
         # Milstein's linear term is shortened, so that the variance stays that of the plain kick.
-        share = bend * bend * per_variance * 0.25
-        move = shock * (1.0 - share) + bend * 0.5 * (shock * shock * per_variance - 1.0)
+        share = bend * steepness * 0.25
+        move = shock * (1.0 - share) + (shock * shock - variance) * (steepness * 0.5)
         move = (share > _MOST_BEND**2).choose(shock, move)
         if fixed_order is not None and fixed_order <= _LEAST_LOGARITHMIC_ORDER:
             return move, is_near
         is_logarithmic = (order > _LEAST_LOGARITHMIC_ORDER) & (
             (order < _MOST_LOGARITHMIC_ORDER) | is_near
         )
-        move = is_logarithmic.choose(_logarithmic_move(distance, shock, variance), move)
-        return move, is_near & ~(order > 1 - pack.ORDER_TOLERANCE)
+        logarithmic = _logarithmic_move(distance, _inverse(distance), shock, variance)
+        return is_logarithmic.choose(logarithmic, move), is_near & ~(
+            order > 1 - pack.ORDER_TOLERANCE
+        )
 
     def _spread(self, i: int, strengths: dict[int, Dual]) -> tuple[Vector, Vector]:
-        """Write and return the variable's variance and bend."""
-        variance = self._total(g.value * g.value for g in strengths.values()) * self._length
-        # A root has no slope where it is zero.
-        bends = (
-            g.value.equals(0.0).choose(0.0, g.value * g.slopes[i])
-            for g in strengths.values()
-            if i in g.slopes
-        )
-        bend = self._total(bends) * self._length
+        """Write and return the variable's variance and steepness."""
+        squares = self._total(g.value * g.value for g in strengths.values())
+        # A known order spares the slopes, and a division that would have to wait for g.
+        order = self._problem.fixed_order(self._symbols[i])
+        if order is None:
+            # A root has no slope where it is zero.
+            bends = (
+                g.value.equals(0.0).choose(0.0, g.value * g.slopes[i])
+                for g in strengths.values()
+                if i in g.slopes
+            )
+            steepness = self._total(bends) / squares
+        else:
+            steepness = order * _inverse(self._inside(STATE, i)) if order else self.code.vector(0.0)
+        variance = squares * self._length
+        steepness = (variance > 0.0).choose(steepness, 0.0)
         self._write(pack.VARIANCE, i, variance)
-        self._write(pack.BEND, i, bend)
-        return variance, bend
+        self._write(pack.STEEPNESS, i, steepness)
+        return variance, steepness
 
     def _velocities(self, field: int, time: Vector) -> list[Vector]:
         values = {x: Dual(self._inside(field, i)) for i, x in enumerate(self._symbols)}
@@ -263,7 +271,12 @@ class Scheme:
         self.code.write(_PATCH, field * self._size + i, value)
 
 
-def _logarithmic_move(distance: Vector, shock: Vector, variance: Vector) -> Vector:
-    per_distance = distance.equals(0.0).choose(0.0, 1.0 / distance)
+def _logarithmic_move(
+    distance: Vector, per_distance: Vector, shock: Vector, variance: Vector
+) -> Vector:
     growth = elementary.exp((shock - variance * 0.5 * per_distance) * per_distance)
     return distance * growth - distance
+
+
+def _inverse(x: Vector) -> Vector:
+    return x.equals(0.0).choose(0.0, 1.0 / x)

@@ -28,7 +28,7 @@ _WHOLE_BLOCK = (1 << WIDTH) - 1
     THIRD_SLOPE,
     SHOCK,  # of the latest kick, as Σ g dW over the variable's sources
     VARIANCE,  # Σ g² dt
-    BEND,  # Σ g g′ dt
+    STEEPNESS,  # Σ g g′ / Σ g², or 0 without noise. Times the distance, it is the noise's order.
     FLAG,  # 1 where the latest drift or kick must be looked at
 ) = range(FIELDS := 11)
 # The rows of `near`. LEFT is the share of the step that a kick in parts has yet to take.

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from sampler.kinds.noise.engine.pack import (
     ABOVE_ZERO,
     BEFORE,
-    BEND,
     DISTANCE,
     GONE,
     INFLOW,
     SHARE_BELOW_CEILING,
+    STEEPNESS,
     VARIANCE,
     Model,
     Pack,
@@ -57,12 +57,9 @@ def stream_of(model: Model, pack: Pack, site: Site, lane: int) -> Stream:
 
 @step
 def noise_in(patch: Floats, place: Place, distance: float) -> tuple[float, float]:
-    """The variance of a whole kick and its order, as evaluated at that distance.
-
-    Without noise the order is NaN.
-    """
+    """The variance of a whole kick and its order, as evaluated at that distance."""
     own = patch[:, place.variable, place.lane]
-    return own[VARIANCE], place.side * max(distance, place.closest) * own[BEND] / own[VARIANCE]
+    return own[VARIANCE], place.side * max(distance, place.closest) * own[STEEPNESS]
 
 
 @step
