@@ -96,16 +96,17 @@ class NoiseSampler:
             inputs=aligned_zeros(inputs, LANES),
             table=aligned_zeros(self._patches, *patch),
             spare=aligned_zeros(self._patches, *patch),
-            probed=aligned_zeros(*patch),
             clock=np.zeros(4),
             normals=aligned_zeros(self._patches, sources, 2 * KICKS_IN_A_DRAW, LANES),
             observed=aligned_zeros(len(self._problem.observables), LANES),
             has_touched=np.zeros((self._patches, self._size, LANES), bool),
-            near=np.zeros((NEAR_ROWS, LANES)),
-            purposes=np.zeros(LANES, np.int64),
-            refined=np.zeros(LANES, np.int64),
+            purposes=np.zeros(1, np.int64),
+            lanes=np.zeros(LANES, np.int64),
+            probed=aligned_zeros(*patch),
+            probed_inputs=aligned_zeros(inputs, LANES),
+            probed_samples=np.zeros(LANES, np.int64),
+            near=aligned_zeros(NEAR_ROWS, LANES),
             part_normals=aligned_zeros(KICKS_IN_A_DRAW, LANES),
-            columns=np.zeros(LANES, np.int64),
         )
 
     def _purposes(self) -> Integers:

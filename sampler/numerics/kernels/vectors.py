@@ -181,6 +181,14 @@ def lowest_lane(_: Any, bits: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+@intrinsic
+def highest_lane(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(ir.IntType(64)(63), builder.ctlz(values[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), emit
+
+
 @step
 def next_lane(bits: int) -> tuple[int, int]:
     """The first lane that is set, and the bits without it."""
@@ -233,3 +241,9 @@ _define_unary(abs, LanesType, lambda builder, values: _call_llvm(builder, "fabs"
 @intrinsic
 def square_root(_: Any, value: Any) -> Any:
     return value(value), lambda _, builder, __, values: _call_llvm(builder, "sqrt", values)
+
+
+@intrinsic
+def exponential(_: Any, value: Any) -> Any:
+    """This calls the C library for each lane, so it is for rare cases."""
+    return value(value), lambda _, builder, __, values: _call_llvm(builder, "exp", values)

@@ -26,9 +26,9 @@ from sampler.kinds.noise.engine.pack import (
     count_blocks,
     evaluate,
     flagged_lanes,
-    probe,
     settle,
 )
+from sampler.kinds.noise.engine.probes import probe
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, spread, store
 from sampler.numerics.kernels.jit import ZERO, Floats, routine, step
@@ -112,7 +112,7 @@ def _take_repetition(model: Model, pack: Pack, patch: int, variable: int, lane: 
     is_trusted = abs(after) < LARGEST
     if after <= floor and before > GONE:
         probe(model.velocity, pack, patch, variable, lane, floor)
-        is_trusted &= pack.probed[FIRST_SLOPE, variable, lane] < -_LEAST_LOSS_AT_ZERO
+        is_trusted &= pack.probed[FIRST_SLOPE, variable, 0] < -_LEAST_LOSS_AT_ZERO
     coarser, finer = min(max(own[STATE], floor), ceiling), min(max(after, floor), ceiling)
     own[STATE] = finer
     return is_trusted and abs(finer - coarser) <= _AGREEMENT * (abs(finer) + abs(before)) + GONE

@@ -3,6 +3,9 @@
 Memory. A table has the shape (patch, field, variable, lane), with one lane for each trajectory.
 Generated functions work on one patch of it, WIDTH lanes to a register, so all that they read and
 write lies together. Trajectories that have ended are swapped out of the lanes in use.
+
+The few lanes whose kicks are redone near a bound are copied side by side, into what are called
+columns, so that they fill few registers.
 """
 
 import math
@@ -14,10 +17,9 @@ from numpy.typing import NDArray
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load
 from sampler.numerics.kernels.jit import ZERO, Floats, Integers, call, step
-from sampler.numerics.kernels.vectors import lane_bits, lowest_lane, next_lane
+from sampler.numerics.kernels.vectors import lane_bits, next_lane
 
 LANES = 64  # so that one integer has a bit for each
-_WHOLE_BLOCK = (1 << WIDTH) - 1
 (
     STATE,
     BEFORE,  # the state before the latest drift or kick
@@ -31,8 +33,14 @@ _WHOLE_BLOCK = (1 << WIDTH) - 1
     STEEPNESS,  # Σ g g′ / Σ g², or 0 without noise. Times the distance, it is the noise's order.
     FLAG,  # 1 where the latest drift or kick must be looked at
 ) = range(FIELDS := 11)
-# The rows of `near`. LEFT is the share of the step that a kick in parts has yet to take.
-DISTANCE, INFLOW, LEFT = range(NEAR_ROWS := 3)
+(
+    BOUND,  # This and the next two rows of `near` are those of a `Place`.
+    SIDE,
+    CLOSEST,
+    DISTANCE,
+    INFLOW,  # in a whole step
+    LEFT,  # the share of the step that a kick in parts has yet to take
+) = range(NEAR_ROWS := 6)
 # The entries of the clock, which all lanes share.
 BLOCKS, TIME, LENGTH, ROOT_OF_LENGTH = range(4)
 # One draw gives the normal numbers of this many kicks, or of twice as many at half the step.
@@ -77,21 +85,20 @@ class Pack(NamedTuple):
     in_use: Integers  # of one entry: how many lanes
     samples: Integers
     ended: Floats  # the time of extinction, or ALIVE or DIVERGED
-    inputs: (
-        Floats  # (row, lane): each variable's diffusion rate, each one's ceiling, the parameters
-    )
+    inputs: Floats  # (row, lane): the diffusion rates, the ceilings and the parameters
     table: Floats
     spare: Floats  # a table for repetitions
-    probed: Floats  # one patch of a table
     clock: Floats
     normals: Floats  # (patch, source, kick, lane)
     observed: Floats  # (observable, lane)
     has_touched: Flags  # (patch, variable, lane): during the latest kick
-    near: Floats  # (row, lane): of the variable whose kick is being redone near a bound
-    purposes: Integers  # where each lane's random numbers for that go on
-    refined: Integers  # the samples whose kicks go in parts, each in one column of the next table
+    purposes: Integers  # of one entry: where the random numbers of a kick near a bound go on
+    lanes: Integers  # the lane of each column. All fields from here on have columns last.
+    probed: Floats  # one patch of a table
+    probed_inputs: Floats
+    probed_samples: Integers
+    near: Floats  # (row, column): of the variable whose kick is being redone
     part_normals: Floats  # (part, column)
-    columns: Integers  # each lane's column there
 
 
 class Fates(NamedTuple):
@@ -148,31 +155,6 @@ def lanes_set_in(pack: Pack, flags: Floats) -> int:
 @step
 def ceiling_of(pack: Pack, variable: int, lane: int) -> float:
     return pack.inputs[pack.table.shape[2] + variable, lane]
-
-
-@step
-def probe(function: int, pack: Pack, patch: int, variable: int, lane: int, value: float) -> None:
-    place_probe(pack, patch, variable, lane, value)
-    evaluate_probes(function, pack, 1 << lane)
-
-
-@step
-def place_probe(pack: Pack, patch: int, variable: int, lane: int, value: float) -> None:
-    """Put in `probed` the state BEFORE, with another value of one flagged variable."""
-    probed = pack.probed
-    for other in range(probed.shape[1]):
-        probed[STATE, other, lane] = pack.table[patch, BEFORE, other, lane]
-        probed[FLAG, other, lane] = other == variable
-    probed[STATE, variable, lane] = value
-
-
-@step
-def evaluate_probes(function: int, pack: Pack, lanes: int) -> None:
-    """Only in the blocks that hold any of these lanes."""
-    while lanes:
-        block = lowest_lane(lanes) // WIDTH
-        evaluate(function, pack, pack.probed, pack.observed[0], block, block + 1)
-        lanes &= ~(_WHOLE_BLOCK << block * WIDTH)
 
 
 @step
