@@ -67,11 +67,10 @@ def refined_kick(random: np.random.Generator, x: Floats) -> Floats:
         root = np.flatnonzero(order < 0.55)
         scale = spread[root] ** 2 * left[root] / (4 * y[root])
         exact = scale * random.noncentral_chisquare(STEP * left[root] / scale, y[root] / scale)
-        y = (
-            milstein(y, spread * np.sqrt(part), order, random.standard_normal(y.shape))
-            + STEP * part
-        )
-        left = left - part
+        size, gained, z = spread * np.sqrt(part) / y, STEP * part, random.standard_normal(y.shape)
+        bend = order * size * size
+        linear = size * (1 + order * gained / (2 * y) + bend * (order - 1) / 4)
+        y, left = y * (1 + linear * z + bend / 2 * (z * z - 1)) + gained, left - part
         y[root], left[root] = exact, 0
         x[near] = y - STEP / 2
         near, y, left = (each[left > 0] for each in (near, y, left))

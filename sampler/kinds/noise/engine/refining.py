@@ -105,13 +105,17 @@ def _part(pack: Pack, variable: int, block: int, normals: Floats) -> int:
     moves = (left > 0.0) & (order > ORDER_TOLERANCE) & ~is_root & ~has_arrived
 
     part = smaller(larger(part, spread(_SHORTEST_PART)), left)
-    size = square_root(variance * part) * (1.0 / distance)  # the division need not wait
-    growth = 1.0 + size * (z + size * (order * 0.5 * (z * z - 1.0)))
+    gained, per_distance = inflow * part, 1.0 / distance
+    size = square_root(variance * part) * per_distance
+    # Milstein's kick, with Platen's terms for how the inflow and the curvature of g change g.
+    raised = size * (1.0 + order * gained * (per_distance * 0.5))
+    linear = raised + size * (order * (order - 1.0) * 0.25) * (size * size)
+    growth = 1.0 + linear * z + size * size * (order * 0.5 * (z * z - 1.0))
     is_logarithmic = moves & (order > 1 - ORDER_TOLERANCE)
     if lane_bits(is_logarithmic):
-        growth = where(is_logarithmic, exponential(size * z - size * size * 0.5), growth)
+        growth = where(is_logarithmic, exponential(raised * (z - raised * 0.5)), growth)
     # In the shortest part, the inflow outweighs the noise.
-    after = distance * where(is_shortest, 1.0, growth) + inflow * part
+    after = distance * where(is_shortest, 1.0, growth) + gained
     distance = where(moves, larger(load(near[CLOSEST], block), after), distance)
     left = where(moves, left - part, left)
 

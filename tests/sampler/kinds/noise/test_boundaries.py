@@ -76,12 +76,13 @@ def test_the_mean_time_to_extinction_solves_the_backward_equation(drift, varianc
     assert_mean(rows.extinction_time, mean_time_to_zero(*functions, start=1, far=60))
 
 
-def test_noise_whose_order_changes_has_its_stationary_law():
-    """By the forward equation, the density is proportional to X (1 + 4X)^−3.5."""
-    rows = simulate({"X": "1 - X"}, [1], {"X": "sqrt(X + 4*X^2)"}, 20_000, horizon=10)
-    law = scipy.stats.betaprime(2, 1.5, scale=0.25)
+@pytest.mark.parametrize("crowding", [4, 12])
+def test_noise_whose_order_changes_has_its_stationary_law(crowding):
+    """By the forward equation, the density is proportional to X (1 + c X)^−(3 + 2/c)."""
+    rows = simulate({"X": "1 - X"}, [1], {"X": f"sqrt(X + {crowding}*X^2)"}, 20_000, horizon=10)
+    law = scipy.stats.betaprime(2, 1 + 2 / crowding, scale=1 / crowding)
     assert scipy.stats.kstest(rows.X_at_10, law.cdf).pvalue > 0.001
-    # Below about 0.14 each kick is taken in parts.
+    # Kicks go in parts below 0.14 in the first model, and up to an order of 0.95 in the second.
     assert_mean(rows.X_at_10 < 0.05, law.cdf(0.05))
 
 
