@@ -227,12 +227,13 @@ class Scheme:
         values = {x: Dual(self._inside(STATE, i), {i: 1.0}) for i, x in enumerate(self._symbols)}
         evaluate = self._evaluator(values, self._time)
         strengths = [self._problem.strengths_on(x) for x in self._symbols]
-        # A variable with a floor is above zero here, so its powers need no care for signs.
+        # A variable with a floor is above zero here, so its powers need no care for signs. Nor do
+        # they need more digits than the normal numbers have.
         for power in {p for each in strengths for g in each.values() for p in g.atoms(sympy.Pow)}:
             is_plain = (2 * power.exp).is_Integer or power.exp.has(*self._symbols)
             if power.base in values and power.base.name in self._problem.floored and not is_plain:
-                logarithm = duals.log(values[power.base])
-                evaluate.values[power] = duals.exp(evaluate(power.exp) * logarithm)
+                exponent = evaluate(power.exp).value
+                evaluate.values[power] = duals.rough_power(values[power.base], exponent)
         return [{k: evaluate(accurate_near_zero(g)) for k, g in each.items()} for each in strengths]
 
     def _evaluator(self, values: dict[Expr, Dual], time: Vector) -> Evaluator:

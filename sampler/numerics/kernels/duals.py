@@ -101,6 +101,11 @@ def power(base: Dual, exponent: Dual) -> Dual:
     return _chain(found, (base, by_base), (exponent, lambda: found * elementary.log(x)))
 
 
+def rough_power(base: Dual, exponent: Vector) -> Dual:
+    found = elementary.rough_power(base.value, exponent)
+    return _chain(found, (base, lambda: found * (exponent / base.value)))
+
+
 def maximum(one: Dual, other: Dual) -> Dual:
     is_other = other.value > one.value
     slopes = {

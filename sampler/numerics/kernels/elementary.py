@@ -28,12 +28,12 @@ _LOG_SERIES = [2 / (2 * k + 1) for k in range(1, 11)]
 
 def exp(x: Vector) -> Vector:
     """Zero below 1e-308, and infinite above 1e308."""
-    power, rest = _split_exponential(x)
+    power, rest = _split_exponential(x, _EXP_SERIES)
     return power * (rest + 1.0)
 
 
 def expm1(x: Vector) -> Vector:
-    power, rest = _split_exponential(x)
+    power, rest = _split_exponential(x, _EXP_SERIES)
     return (power > 2.0).choose(power * (rest + 1.0) - 1.0, power.multiply_add(rest, power - 1.0))
 
 
@@ -93,18 +93,24 @@ def power(base: Vector, exponent: Vector) -> Vector:
     return size * (base < 0.0).choose(half.equals(floor(half)).choose(1.0, odd_sign), 1.0)
 
 
+def rough_power(base: Vector, exponent: Vector) -> Vector:
+    """To nine digits for an exponent near 1, in half the time. The base is positive and finite."""
+    power, rest = _split_exponential(exponent * _log(base, _LOG_SERIES[:4]), _EXP_SERIES[:7])
+    return power * (rest + 1.0)
+
+
 def floor(x: Vector) -> Vector:
     return x.apply("llvm.floor")
 
 
-def _split_exponential(x: Vector) -> tuple[Vector, Vector]:
+def _split_exponential(x: Vector, series: Sequence[float]) -> tuple[Vector, Vector]:
     """2^k and e^r − 1, where x = k ln 2 + r."""
     x = (x < _LEAST_EXPONENT).choose(_LEAST_EXPONENT, x)
     x = (x > _GREATEST_EXPONENT).choose(_GREATEST_EXPONENT, x)
     shifted = x.multiply_add(1 / math.log(2), _ROUNDER + _BIAS)
     rest = _reduced(x, shifted - (_ROUNDER + _BIAS), _LN_2)
-    series = (rest * rest).multiply_add(_polynomial(rest, _EXP_SERIES), rest)
-    return shifted.on_bits("shl", _FRACTION_BITS), series
+    total = (rest * rest).multiply_add(_polynomial(rest, series), rest)
+    return shifted.on_bits("shl", _FRACTION_BITS), total
 
 
 def _wave(x: Vector, quarter_turns: int) -> Vector:

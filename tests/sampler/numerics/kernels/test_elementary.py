@@ -40,6 +40,16 @@ def test_a_power_takes_negative_bases_and_zero_as_c_does():
     np.testing.assert_allclose(slopes, expected, rtol=2e-15)
 
 
+@pytest.mark.parametrize("exponent", [-0.4, 0.3, 0.75, 1.2])
+def test_a_rough_power_has_nine_digits(exponent):
+    base = np.geomspace(1e-150, 1e100, 20_001)
+    values, slopes = with_slope(
+        lambda x, n: duals.rough_power(x, n.value), base, np.full_like(base, exponent)
+    )
+    np.testing.assert_allclose(values, base**exponent, rtol=2e-9)
+    np.testing.assert_allclose(slopes, exponent * base ** (exponent - 1), rtol=2e-9)
+
+
 def test_normal_pairs_are_box_and_mullers():
     code = Assembly(4)
     for row, normal in enumerate(elementary.normal_pair(code.read(0, 0), code.read(0, 1))):
