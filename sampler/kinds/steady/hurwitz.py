@@ -1,7 +1,7 @@
 """Stability and bifurcations of up to four variables, from the characteristic polynomial."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
@@ -22,8 +22,11 @@ class Bifurcations(NamedTuple):
 
 
 def bifurcations(jacobian: Expr) -> Bifurcations:
-    c = _coefficients(jacobian)
-    determinant = c[-1] * (-1) ** jacobian.rows
+    return _test_functions(_coefficients(jacobian))
+
+
+def _test_functions(c: list[Expr]) -> Bifurcations:
+    determinant = c[-1] * (-1) ** (len(c) - 1)
     match c[1:]:
         case [c1, c2]:
             return Bifurcations(determinant, -c1, c2)
@@ -34,16 +37,20 @@ def bifurcations(jacobian: Expr) -> Bifurcations:
     return Bifurcations(determinant, None, None)
 
 
-def conditions(jacobian: Expr) -> list[Expr]:
-    """Routh and Hurwitz: the matrix is stable exactly when all of these are positive."""
-    c = _coefficients(jacobian)
-    return c[1:] + [bifurcations(jacobian).hopf] * (jacobian.rows > 2)
+def conditions(jacobian: Expr) -> dict[Expr, Expr]:
+    """Routh and Hurwitz: the matrix is stable exactly when all of these are positive.
+
+    Each has a symbol, and the last is written in those of the others, so nothing is computed twice.
+    """
+    found = {sympy.Symbol(f"c[{k}]"): c for k, c in enumerate(_coefficients(jacobian)) if k}
+    if jacobian.rows > 2:
+        found[sympy.Symbol("c[hopf]")] = _test_functions([sympy.S.One, *found]).hopf
+    return found
 
 
-def clear_side(jacobian: Expr, margin: Callable[[Expr], Expr]) -> Expr:
+def clear_side(margins: Mapping[Expr, Expr]) -> Expr:
     """−1 if each condition holds by its margin, 1 if one fails by its margin, and else zero."""
-    found = conditions(jacobian)
-    holds, fails = (least(*(each + sign * margin(each) for each in found)) for sign in (-1, 1))
+    holds, fails = (least(*(c + sign * m for c, m in margins.items())) for sign in (-1, 1))
     return Step(-holds) - Step(fails)
 
 

@@ -1,6 +1,7 @@
 """From parameter values to a steady state's verdict, eigenvalues and columns."""
 
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from sampler.kinds.steady.interior import InteriorSearch
 from sampler.kinds.steady.model import Model
 from sampler.language.evaluation import gross
 from sampler.language.formulas import Formulas
-from sampler.language.functions import Expr, least
+from sampler.language.functions import Expr, Step, absolute, least
 from sampler.language.parameters import Parameters
 from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg import stacks
@@ -23,6 +24,7 @@ _MOST_ENTRIES_AT_ONCE = 1 << 20
 # Routh and Hurwitz's conditions decide where they are this share of their terms from zero.
 _CLEAR = 1e-10
 _NEGATIVE_SCALE = -1e-12
+_LARGEST_FLOAT = sys.float_info.max
 
 
 class States(NamedTuple):
@@ -39,12 +41,8 @@ class SteadySampler:
         self._search = InteriorSearch(model.system) if model.system else None
         self._places = np.array(list(model.jacobian.todok()), int).reshape(-1, 2).T
         self._entries = list(model.jacobian.todok().values())
-        # Each derived parameter has a symbol for its gross size, since its own terms may cancel.
-        self._sizes = {sympy.Symbol(n): sympy.Symbol(f"|{n}|") for n in parameters.derived}
-        self._definitions = {
-            self._sizes[sympy.Symbol(name)]: gross(tree, self._sizes)
-            for name, tree in parameters.derived.items()
-        }
+        derived = {sympy.Symbol(name): tree for name, tree in parameters.derived.items()}
+        self._sizes, self._definitions = _gross_sizes(derived, {})
 
     @np.errstate(all="ignore")
     def states(self, drawn: Floats) -> States:
@@ -57,6 +55,10 @@ class SteadySampler:
         """For up to four variables −1 or 1 where stability is clear, else 0; and who is invalid."""
         least_scale, size, side = self._short_cut(states.values)
         return side, (least_scale < _NEGATIVE_SCALE) | ~np.isfinite(size)
+
+    def clear_side(self, drawn: Floats) -> Floats:
+        """As `short_cut` in one array, which is zero or NaN where a model is invalid."""
+        return self._clear_side(drawn)[0]
 
     def rightmost(self, states: States, rows: Any) -> Rightmost:
         """The leading eigenvalue of these rows, within any conserved totals."""
@@ -137,16 +139,26 @@ class SteadySampler:
         )
 
     @cached_property
-    def _short_cut(self) -> Formulas:
+    def _screening(self) -> tuple[list[Expr], dict[Expr, Expr]]:
+        """The least scale, the sum of the entries and the clear side, and their definitions."""
         named, entries = hurwitz.named_entries(self._model.jacobian)
-        sizes = {symbol: sympy.Symbol(f"|{symbol}|") for symbol in entries}
-        side = sympy.S.Zero
-        if named.rows <= hurwitz.MOST_SYMBOLIC and not self._variables:
-            side = hurwitz.clear_side(named, lambda each: _CLEAR * gross(each, sizes))
+        is_symbolic = named.rows <= hurwitz.MOST_SYMBOLIC and not self._variables
+        conditions = hurwitz.conditions(named) if is_symbolic else {}
+        sizes, definitions = _gross_sizes(entries | conditions, self._sizes)
+        margins = {each: _CLEAR * sizes[each] for each in conditions}
+        side = hurwitz.clear_side(margins) if is_symbolic else sympy.S.Zero
         outputs = [least(sympy.S.One, *self._model.scales), sympy.Add(*entries), side]
-        return self._compile(
-            outputs, entries | {sizes[s]: gross(entries[s], self._sizes) for s in entries}
-        )
+        return outputs, entries | conditions | definitions
+
+    @cached_property
+    def _short_cut(self) -> Formulas:
+        return self._compile(*self._screening)
+
+    @cached_property
+    def _clear_side(self) -> Formulas:
+        (least_scale, size, side), definitions = self._screening
+        is_valid = Step(least_scale - _NEGATIVE_SCALE) * Step(_LARGEST_FLOAT - absolute(size))
+        return self._compile([side * is_valid], definitions)
 
     @cached_property
     def _jacobian(self) -> Formulas:
@@ -164,3 +176,11 @@ class SteadySampler:
         return self._compile(
             [*map(sympy.Symbol, self._parameters.derived), *self._model.generalized.values()]
         )
+
+
+def _gross_sizes(
+    named: Mapping[Expr, Expr], known: Mapping[Expr, Expr]
+) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+    """A symbol for the gross size of each, whose own terms may cancel, and their definitions."""
+    sizes = {**known, **{symbol: sympy.Symbol(f"|{symbol}|") for symbol in named}}
+    return sizes, {sizes[symbol]: gross(tree, sizes) for symbol, tree in named.items()}

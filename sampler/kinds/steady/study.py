@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.core.study import ACCEPTED, Bifurcation, Column, Role, Rows, Words, classify
 from sampler.core.symbols import symbol_of
@@ -20,7 +21,7 @@ from sampler.language.parameters import Parameters
 
 if TYPE_CHECKING:
     from sampler.kinds.steady.bifurcations import Tracer
-    from sampler.kinds.steady.sampling import SteadySampler
+    from sampler.kinds.steady.sampling import States, SteadySampler
 
 
 class SteadyStudy(ParameterStudy[SteadySpec]):
@@ -110,21 +111,38 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
 
     @np.errstate(all="ignore")  # a draw for which the model has no value gets a status
     def compute(self, start: int, stop: int) -> Rows:
-        states = self.sampler.states(self.parameters.draw(self.seed, start, stop))
-        side, is_invalid = self.sampler.short_cut(states)
-        status = np.where(is_invalid & (states.status == 0), Status.INVALID, states.status).astype(
-            np.uint8
-        )
-        is_needed = (side == 0) & ~is_invalid if self._is_verdict_only else np.ones(len(side), bool)
-        rows = np.flatnonzero(is_needed)
-        leading, own_side = self.sampler.rightmost(states, rows)
-        side[rows] = np.where(np.abs(side[rows]) == 1, side[rows], own_side)
+        drawn = self.parameters.draw(self.seed, start, stop)
+        if self._is_verdict_only:
+            return self._verdicts(np.arange(start, stop), drawn)
+        states = self.sampler.states(drawn)
+        status, side, leading = self._judged(states)
         columns = {"boundary": states.is_boundary} if self.variables else {}
         columns |= zip([*self.parameters.varying, *self.variables], states.values, strict=True)
-        if not self._is_verdict_only:
-            # A row never shows an eigenvalue that contradicts its verdict.
-            leading = np.where(own_side == side, leading, complex(np.nan, np.nan))
-            columns |= self.sampler.derived(states.values)
-            columns |= {"leading_real": leading.real, "leading_imag": np.abs(leading.imag)}
+        columns |= self.sampler.derived(states.values)
+        columns |= {"leading_real": leading.real, "leading_imag": np.abs(leading.imag)}
         traits = {"neutral": side == 0, "boundary": states.is_boundary}
         return Rows(np.arange(start, stop), status, classify(side, status), columns, traits)
+
+    def _verdicts(self, samples: NDArray[np.int64], drawn: NDArray[np.float64]) -> Rows:
+        """Nearly every verdict is clear at once, and only the other rows are looked at again."""
+        side = self.sampler.clear_side(drawn)
+        is_unstable = side > 0
+        stability = is_unstable.astype(np.uint8)
+        status, is_neutral = np.zeros_like(stability), np.zeros_like(is_unstable)
+        unclear = np.flatnonzero(~(is_unstable | (side < 0)))
+        if len(unclear):
+            status[unclear], side, _ = self._judged(self.sampler.states(drawn.take(unclear, 1)))
+            stability[unclear], is_neutral[unclear] = classify(side, status[unclear]), side == 0
+        columns = dict(zip(self.parameters.varying, drawn, strict=True))
+        return Rows(samples, status, stability, columns, {"neutral": is_neutral})
+
+    def _judged(self, states: "States") -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """The status, the side of the imaginary axis, and the leading eigenvalue."""
+        side, is_invalid = self.sampler.short_cut(states)
+        status = states.status.astype(np.uint8)
+        status[is_invalid & (status == 0)] = Status.INVALID
+        rows = np.flatnonzero(~is_invalid) if self._is_verdict_only else np.arange(len(side))
+        leading, own_side = self.sampler.rightmost(states, rows)
+        side[rows] = np.where(np.abs(side[rows]) == 1, side[rows], own_side)
+        # A row never shows an eigenvalue that contradicts its verdict.
+        return status, side, np.where(own_side == side[rows], leading, complex(np.nan, np.nan))
