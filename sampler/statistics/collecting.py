@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sampler.core.study import Role, Rows, Stability, Study
-from sampler.statistics.counter import Counter, moments_by_class, ranges_of
+from sampler.core.study import Role, Rows, Study
+from sampler.statistics.counter import Counter, class_sizes, moments_by_class, ranges_of
 from sampler.statistics.explaining import collect_effects, effects_on_stability, footer_layout
 from sampler.statistics.fates import count_fates, fate_columns
 from sampler.statistics.moments import Array, CoMoments
@@ -25,7 +25,7 @@ def tally_rows(study: Study[Any], rows: Rows) -> Tally:
     accepted = rows.status == 0
     classes = rows.stability.astype(np.int8)
     classes[~accepted] = -1
-    sizes = np.array([np.count_nonzero(classes == stability) for stability in Stability])
+    sizes = class_sizes(classes)
     moments = moments_by_class(values, classes, sizes)
     is_mapped = study.spec.store == "summary" and len(parameters) <= MOST_MAPPED_PARAMETERS
     counter = Counter(columns, values, classes, ranges_of(moments))

@@ -6,56 +6,43 @@ from collections.abc import Sequence
 import numpy as np
 
 from sampler.core.study import Column, Stability
-from sampler.numerics.kernels.lanes import LANES
+from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import counting
-from sampler.statistics.counting import NOWHERE
+from sampler.statistics.counting import CELLS_IN_A_WORD, NOWHERE
 from sampler.statistics.effects import POWERS
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, Moments
 from sampler.statistics.tally import HISTOGRAM_BINS
 
-_ROWS_FOR_A_CENTRE = 256
+
+def class_sizes(classes: Array) -> Array:
+    return np.array([np.count_nonzero(classes == each.value) for each in Stability])
 
 
-@np.errstate(all="ignore")
 def moments_by_class(values: list[Array], classes: Array, sizes: Array) -> Moments:
     table = np.zeros((6, len(Stability), len(values)))
     table[3], table[4] = np.inf, -np.inf
-    spare = -len(classes) % LANES
-    labels, padding = np.append(classes, np.full(spare, -1, np.int8)), np.zeros(spare)
-    present = np.flatnonzero(sizes).tolist()
+    present = [(stability, size) for stability, size in enumerate(sizes.tolist()) if size]
     for index, column in enumerate(values):
-        padded = np.concatenate([column, padding]) if spare else column
-        for stability in present:
-            cell = table[:, stability, index]
-            cell[:5] = _centred_sums(padded, labels, float(stability))
-            if cell[0] < sizes[stability]:
-                cell[5] = np.count_nonzero(np.isinf(column) & (classes == stability))
+        for stability, size in present:
+            table[:, stability, index] = _moments(column, classes, stability, size)
     count, mean, squares, low, high, infinite = table
     return Moments(count.astype(np.int64), mean, squares, low, high, infinite.astype(np.int64))
 
 
-def _centred_sums(values: Array, labels: Array, wanted: float) -> tuple[float, ...]:
-    """Squares about the mean lose digits unless they are summed about a centre near the mean.
-
-    The first rows give one. A second pass is needed only if they were unlike the rest.
-    """
-    lanes, centre = np.empty((5, LANES)), 0.0
-    for length in (_ROWS_FOR_A_CENTRE, len(values), len(values)):
-        counting.sum_lanes(values[:length], labels, wanted, centre, lanes)
-        counts, totals, squared, lows, highs = lanes.tolist()
-        count, total = sum(counts), sum(totals)
-        shift = total / max(count, 1)
-        centre, squares = centre + shift, sum(squared) - total * shift
-        if length >= len(values) and total * shift <= squares:
-            break
-    return (
-        count,
-        centre,
-        math.inf if math.isnan(squares) else max(squares, 0.0),
-        min(lows),
-        max(highs),
-    )
+def _moments(values: Array, classes: Array, wanted: int, count: int) -> tuple[float, ...]:
+    """Most columns are finite throughout, so others are looked for only if the mean shows them."""
+    room, infinite = np.empty((4, WIDTH)), 0
+    mean, squares, low, high = counting.moments_of(values, classes, wanted, count, room)
+    if not math.isfinite(mean):
+        is_wanted = classes == wanted
+        infinite = np.count_nonzero(is_wanted & np.isinf(values))
+        is_kept = is_wanted & np.isfinite(values)
+        count = np.count_nonzero(is_kept)
+        mean, squares, low, high = counting.moments_of(
+            values, is_kept.view(np.int8), 1, count, room
+        )
+    return count, mean, math.inf if math.isnan(squares) else max(squares, 0.0), low, high, infinite
 
 
 class Counter:
@@ -78,8 +65,7 @@ class Counter:
         self._classes, self._most, self._numbers = classes, most, numbers
         self._bins = bins = Bins.of_columns(columns, *ranges, most)
         binned = np.flatnonzero(bins.first <= bins.last).tolist()
-        room = np.empty((len(binned), len(classes)), np.uint16)
-        self._cells = dict(zip(binned, room, strict=True))
+        self._cells = dict(zip(binned, self._new_cells(len(binned)), strict=True))
         for index, cells in self._cells.items():
             axis, power = columns[index].axis, math.ldexp(1, -max(int(bins.exponent[index]), -1000))
             along = np.log(values[index]) if axis.logarithmic else values[index]
@@ -91,20 +77,21 @@ class Counter:
     def histograms(self) -> Histograms:
         groups, pairs = np.arange(len(self._bins.first))[:, np.newaxis], {}
         if self._cells:
-            by_class = self._classes.astype(np.uint16) * np.uint16(self._most)
-            by_class[self._classes < 0] = NOWHERE
-            pairs = {index: (by_class, cells) for index, cells in self._cells.items()}
+            layers = self._layers(self._most)
+            pairs = {index: (layers, cells) for index, cells in self._cells.items()}
         return Histograms(self._bins, groups, self._count(pairs, len(groups), self._most))
 
     def maps(self, groups: Sequence[tuple[int, int]], side: int) -> Histograms:
         fine, wide = self._bins, self._bins.joined(self._bins, side)
         paired = self._cells.keys() & {column for pair in groups for column in pair}
-        room = np.empty((2, len(paired), len(self._classes)), np.uint16)
-        down, across = (dict(zip(paired, half, strict=True)) for half in room)
+        down, across = (
+            dict(zip(paired, self._new_cells(len(paired)), strict=True)) for _ in range(2)
+        )
+        layers = self._layers(side * side)
         for c in paired:
             shift = int(wide.exponent[c] - fine.exponent[c])
             offset = int(fine.first[c]) % (1 << shift)
-            counting.coarsen(self._cells[c], self._classes, offset, shift, side, down[c], across[c])
+            counting.coarsen(self._cells[c], layers, offset, shift, side, down[c], across[c])
         pairs = {
             index: (down[first], across[second])
             for index, (first, second) in enumerate(groups)
@@ -120,11 +107,24 @@ class Counter:
                 counting.add_powers(*pair, self._numbers, powers[index])
             return powers.swapaxes(1, 2).reshape(length, POWERS, *shape)
         counts = np.zeros((length, len(Stability), *shape), np.int64)
-        sums, cells = np.empty(1024, np.uint16), np.empty(2 * NOWHERE + 1, np.int32)
+        room = np.empty(2 * NOWHERE + 1, np.int64)
         for index, pair in pairs.items():
-            counting.count_cells(*pair, sums, cells)
-            counts[index].ravel()[:] = cells[: counts[index].size]
+            words = (cells.view(np.uint64) for cells in pair)
+            counting.count_cells(*words, room, counts[index].ravel())
         return counts
+
+    def _new_cells(self, count: int) -> Array:
+        """Each row is filled up to whole words with cells that are left out."""
+        rows = len(self._classes)
+        cells = np.empty((count, rows + -rows % CELLS_IN_A_WORD), np.uint16)
+        cells[:, rows:] = NOWHERE
+        return cells
+
+    def _layers(self, size: int) -> Array:
+        """For each row, the first cell of its class, where each class has `size` of them."""
+        layers = self._new_cells(1)[0]
+        counting.locate_layers(self._classes, size, layers)
+        return layers
 
 
 def ranges_of(moments: Moments) -> tuple[Array, Array]:

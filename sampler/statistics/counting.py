@@ -8,36 +8,67 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.numerics.kernels.jit import Floats, kernel
-from sampler.numerics.kernels.lanes import LANES, load, load_bytes, spread, store
-from sampler.numerics.kernels.vectors import where
+from sampler.numerics.kernels.assembly import WIDTH
+from sampler.numerics.kernels.batches import has_byte, load, spread, store
+from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
+from sampler.numerics.kernels.vectors import larger, smaller, where
 
 Cells = NDArray[np.uint16]
 Classes = NDArray[np.int8]
 # The cell of a row that is left out. It lies past every real cell, and so does any sum with it.
 NOWHERE = 3 * 32 * 32
-_UNROLLED = 8
+CELLS_IN_A_WORD, _CELL_BITS = 4, 16
+_ROWS_FOR_A_CENTRE = 256
 
 
 @kernel
-def sum_lanes(values: Floats, classes: Classes, wanted: float, centre: float, sums: Floats) -> None:
-    """For each lane: the count, Σ (x − centre), Σ (x − centre)², the least and the greatest.
+def moments_of(
+    values: Floats, classes: Classes, wanted: int, count: int, lanes: Floats
+) -> tuple[float, float, float, float]:
+    """The mean, Σ (x − mean)², the least and the greatest of the `count` values in a class.
 
-    These are of the finite values in class `wanted`. The arrays' length is a multiple of LANES.
+    Squares lose digits unless they are summed about a centre near the mean. The first rows give
+    one, and a second pass is needed only if they were unlike the rest.
     """
-    count = total = squares = spread(0.0)
-    low, high = spread(math.inf), spread(-math.inf)
-    for block in range(len(values) // LANES):
-        x = load(values, block)
-        is_in = (load_bytes(classes, block) == wanted) & (abs(x) < math.inf)
+    first = classes[:_ROWS_FOR_A_CENTRE]
+    among_first = 0
+    for each in first:
+        among_first += each == wanted
+    centre = _sums(values[: len(first)], first, wanted, 0.0, lanes)[0] / max(among_first, 1)
+    for _ in range(2):
+        total, squares, low, high = _sums(values, classes, wanted, centre, lanes)
+        shift = total / max(count, 1)
+        centre, squares = centre + shift, squares - total * shift
+        if not total * shift > squares:
+            break
+    return centre, squares, low, high
+
+
+@step
+def _sums(
+    values: Floats, classes: Classes, wanted: int, centre: float, lanes: Floats
+) -> tuple[float, float, float, float]:
+    """Σ (x − centre), Σ (x − centre)², the least and the greatest. `lanes` is room for these."""
+    totals = squares = spread(0.0)
+    lows, highs = spread(math.inf), spread(-math.inf)
+    for block in range(len(values) // WIDTH):
+        x, is_in = load(values, block), has_byte(classes, block, wanted)
         offset = where(is_in, x - centre, 0.0)
-        count += where(is_in, 1.0, 0.0)
-        total += offset
+        totals += offset
         squares += offset * offset
-        seen = where(is_in, x, math.nan)
-        low, high = where(seen < low, seen, low), where(seen > high, seen, high)
-    for row, lanes in enumerate((count, total, squares, low, high)):
-        store(sums, row, lanes)
+        lows, highs = where(is_in, smaller(x, lows), lows), where(is_in, larger(x, highs), highs)
+    for row, each in enumerate((totals, squares, lows, highs)):
+        store(lanes, row, each)
+    total, square, low, high = 0.0, 0.0, math.inf, -math.inf
+    for lane in range(WIDTH):
+        total, square = total + lanes[0, lane], square + lanes[1, lane]
+        low, high = min(low, lanes[2, lane]), max(high, lanes[3, lane])
+    for row in range(len(values) // WIDTH * WIDTH, len(values)):
+        if classes[row] == wanted:
+            last = values[row]
+            total, square = total + (last - centre), square + (last - centre) ** 2
+            low, high = min(low, last), max(high, last)
+    return total, square, low, high
 
 
 @kernel
@@ -54,38 +85,44 @@ def locate(
 
 
 @kernel
-def coarsen(
-    cells: Cells, classes: Classes, offset: int, shift: int, side: int, down: Cells, across: Cells
-) -> None:
-    """A map's cell is one column's `down`, which holds the class, plus another's `across`."""
-    # numba widens every integer. Narrowing each step again lets many rows share a register.
-    add, by, stride = np.int32(offset), np.int32(shift & 15), np.int32(side)
-    for row in range(len(cells)):
-        wider = np.int32(np.uint16(cells[row] + add) >> by)
-        across[row] = NOWHERE if cells[row] == NOWHERE else wider
-    for row in range(len(cells)):
-        cell = np.uint16((np.int32(classes[row]) * stride + np.int32(across[row])) * stride)
-        down[row] = NOWHERE if (across[row] == NOWHERE) | (classes[row] < 0) else cell
+def locate_layers(classes: Classes, size: int, cells: Cells) -> None:
+    for row in range(len(classes)):
+        cells[row] = NOWHERE if classes[row] < 0 else classes[row] * size
 
 
 @kernel
-def count_cells(first: Cells, second: Cells, sums: Cells, counts: NDArray[np.int32]) -> None:
-    """Count each row at the sum of its two cells. `sums` is room for a stretch of them."""
-    counts[:] = 0
-    for start in range(0, len(first), len(sums)):
-        one, other = first[start : start + len(sums)], second[start:]
-        for row in range(len(one)):
-            sums[row] = one[row] + other[row]
-        sums[len(one) :] = NOWHERE
-        for group in range(len(sums) // _UNROLLED):
-            for offset in range(_UNROLLED):
-                counts[sums[np.uint64(group * _UNROLLED + offset)]] += 1
+def coarsen(
+    cells: Cells, layers: Cells, offset: int, shift: int, side: int, down: Cells, across: Cells
+) -> None:
+    """A map's cell is one column's `down`, which includes its layer, plus another's `across`."""
+    # numba widens every integer. Narrowing each step again lets many rows share a register.
+    add, by, stride = np.uint16(offset), np.uint16(shift & 15), np.uint16(side)
+    for row in range(len(cells)):
+        wider = np.uint16(np.uint16(cells[row] + add) >> by)
+        is_out = cells[row] == NOWHERE
+        across[row] = NOWHERE if is_out else wider
+        cell = np.uint16(layers[row] + np.uint16(wider * stride))
+        down[row] = NOWHERE if is_out or cell > NOWHERE else cell
+
+
+@kernel
+def count_cells(
+    first: NDArray[np.uint64], second: NDArray[np.uint64], room: Integers, counts: Integers
+) -> None:
+    """Count each row at the sum of its two cells. They come in words, which add without a carry."""
+    room[: len(counts)] = 0
+    for word in range(len(first)):
+        sums = first[word] + second[word]
+        for place in range(CELLS_IN_A_WORD):
+            room[np.uint16(sums >> np.uint64(place * _CELL_BITS))] += 1
+    for cell in range(len(counts)):
+        counts[cell] = room[cell]
 
 
 @kernel
 def add_powers(first: Cells, second: Cells, values: Floats, sums: Floats) -> None:
     """Add each value's powers 0, 1, … to the row of `sums` at the sum of its two cells."""
-    for row in range(len(first)):
+    for row in range(len(values)):
         cell = np.int64(first[row]) + np.int64(second[row])
         if cell < len(sums):
             term = 1.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.study import Axis, Column, Rows, Stability, Study
-from sampler.statistics.counter import Counter, moments_by_class, ranges_of
+from sampler.statistics.counter import Counter, class_sizes, moments_by_class, ranges_of
 from sampler.statistics.effects import NO, POWERS, YES, Effects
 from sampler.statistics.histograms import Histograms
 from sampler.statistics.moments import Array
@@ -52,7 +52,7 @@ def collect_effects(target: Target, layout: Layout, rows: Rows) -> Effects:
     centre, low, high, numbers = 0.0, 0.0, 1.0, None
     if target.is_indicator:
         classes[outcome == 0] = NO
-    sizes = np.array([np.count_nonzero(classes == each) for each in Stability])
+    sizes = class_sizes(classes)
     totals = sizes
     if not target.is_indicator:
         known = outcome[is_known]

@@ -4,9 +4,10 @@ import numpy as np
 
 from sampler.numerics.kernels.assembly import WIDTH, Compiled
 from sampler.numerics.kernels.jit import Floats, call, kernel
-from sampler.numerics.kernels.vectors import aligned_zeros, of_width
+from sampler.numerics.kernels.vectors import aligned_zeros, byte_comparison, of_width
 
 load, store, spread = of_width(WIDTH)
+has_byte = byte_comparison(WIDTH)
 
 
 def run_over(function: Compiled, given: Floats, outputs: int, splits: tuple[int, int]) -> Floats:

@@ -124,6 +124,23 @@ def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callab
     return load, store, spread
 
 
+def byte_comparison(width: int) -> Callable[..., Any]:
+    @intrinsic
+    def has_byte(_: Any, array: Any, row: Any, wanted: Any) -> Any:
+        """Which lanes of a row of int8 hold the wanted number."""
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            narrow = ir.VectorType(ir.IntType(8), width)
+            at = row_address(context, builder, signature, values, width)
+            found = builder.load(builder.bitcast(at, narrow.as_pointer()), align=1)
+            first = builder.insert_element(narrow(ir.Undefined), values[2], ir.IntType(32)(0))
+            return builder.icmp_signed("==", found, shuffle(builder, first, first, [0] * width))
+
+        return _MaskType(width)(array, types.int64, types.int8), emit
+
+    return has_byte
+
+
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """A choice for each lane, without a branch."""
