@@ -27,11 +27,24 @@ def bulk_uniforms(seed: int, start: int, stop: int, count: int) -> Floats:
 
 @kernel
 def _fill_uniforms(seed: int, start: int, draws: Floats) -> None:
-    for block in range(len(draws) // 2):
+    """Two blocks at a time share their first products, and hide each other's latency."""
+    blocks = len(draws) // 2
+    for block in range(0, blocks - 1, 2):
         first, second = draws[2 * block], draws[2 * block + 1]
+        third, fourth = draws[2 * block + 2], draws[2 * block + 3]
         for index in range(len(first)):
-            words = philox4x32(seed, start + index, block, 0)
-            first[index], second[index] = to_open_uniform(words[0]), to_open_uniform(words[1])
+            first[index], second[index] = _two_uniforms(seed, start + index, block)
+            third[index], fourth[index] = _two_uniforms(seed, start + index, block + 1)
+    if blocks % 2:
+        first, second = draws[-2], draws[-1]
+        for index in range(len(first)):
+            first[index], second[index] = _two_uniforms(seed, start + index, blocks - 1)
+
+
+@step
+def _two_uniforms(seed: int, sample: int, block: int) -> tuple[float, float]:
+    one, other = philox4x32(seed, sample, block, 0)
+    return to_open_uniform(one), to_open_uniform(other)
 
 
 @step
