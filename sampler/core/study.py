@@ -246,7 +246,7 @@ class Study(ABC, Generic[SpecT]):
 
     def batches(self, start: int, stop: int) -> Iterator[Rows]:
         """The same rows as `compute`, in pieces of bounded memory."""
-        size = _MOST_BATCH_VALUES // (len(self.columns) + 3) // 4 * 4  # whole SIMD registers
+        size = _MOST_BATCH_VALUES // (len(self.columns) + 3) // 8 * 8  # whole SIMD registers
         for first in range(start, stop, size):
             yield self.compute(first, min(first + size, stop))
 

@@ -1,6 +1,5 @@
 """One chunk's Parquet file: its rows, and their tally in the footer."""
 
-import functools
 import json
 from collections.abc import Sequence
 from typing import IO, Any
@@ -13,7 +12,6 @@ import pyarrow.parquet as pq
 from sampler.core.study import Column, Rows, Stability, Study
 from sampler.runs.chunks import Chunk, choose_chunk_size
 from sampler.runs.listing import TALLY_KEY
-from sampler.statistics.tally import Tally
 
 _VALUES_IN_A_WRITE = 1 << 16
 _FOOTER_BYTES_PER_COLUMN = {"rows": 1000, "summary": 8000}
@@ -75,7 +73,7 @@ def from_table(study: Study[Any], table: pa.Table, more: Sequence[Column] = ()) 
 
 def write_part(study: Study[Any], chunk: Chunk, file: IO[bytes]) -> None:
     """Compute a chunk, a batch at a time, so that memory does not grow with its size."""
-    from sampler.statistics.collecting import tally_rows  # only workers pay for importing numba
+    from sampler.statistics.collecting import tally_batches  # only workers import numba
 
     # Random floats do not compress, and trying to takes longer than writing them.
     counted = ["sample", *(column.name for column in study.columns if column.dtype != "float64")]
@@ -90,10 +88,10 @@ def write_part(study: Study[Any], chunk: Chunk, file: IO[bytes]) -> None:
         write_batch_size=_VALUES_IN_A_WRITE,
     ) as writer:
 
-        def store(rows: Rows) -> Tally:
+        def store(rows: Rows) -> Rows:
             if study.spec.store == "rows":
                 writer.write_table(to_table(study, rows))
-            return tally_rows(study, rows)
+            return rows
 
-        tally = functools.reduce(Tally.merge, map(store, study.batches(*chunk)))
+        tally = tally_batches(study, map(store, study.batches(*chunk)))
         writer.add_key_value_metadata({TALLY_KEY: tally.to_json()})

@@ -1,18 +1,40 @@
-"""From a batch of rows to its tally."""
+"""From batches of rows to their tally."""
 
 import dataclasses
+import functools
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from sampler.core.study import Role, Rows, Study
-from sampler.statistics.counter import Counter, class_sizes, moments_by_class, ranges_of
+from sampler.statistics.bounded import BoundedTally, is_bounded
+from sampler.statistics.counter import (
+    Counter,
+    class_sizes,
+    count_statuses,
+    count_traits,
+    moments_by_class,
+    ranges_of,
+)
 from sampler.statistics.explaining import collect_effects, effects_on_stability, footer_layout
 from sampler.statistics.fates import count_fates, fate_columns
 from sampler.statistics.moments import Array, CoMoments
 from sampler.statistics.tally import MOST_MAPPED_PARAMETERS, PEAKS, Tally, map_side
 from sampler.statistics.targets import STABLE, main_targets
+
+
+def tally_batches(study: Study[Any], batches: Iterable[Rows]) -> Tally:
+    """No batch outlives its turn, so the next one finds its memory in the processor's cache."""
+    bounded = BoundedTally(study) if is_bounded(study) else None
+
+    def unless_added(rows: Rows) -> Tally | None:
+        return None if bounded and bounded.add(rows) else tally_rows(study, rows)
+
+    others = filter(None, map(unless_added, batches))
+    tallies = itertools.chain(others, bounded.tallies() if bounded else ())
+    return functools.reduce(Tally.merge, tallies)
 
 
 def tally_rows(study: Study[Any], rows: Rows) -> Tally:
@@ -37,11 +59,9 @@ def tally_rows(study: Study[Any], rows: Rows) -> Tally:
 
     tally = Tally(
         samples=int(rows.sample[-1] - rows.sample[0]) + 1,
-        statuses={
-            name: int(np.count_nonzero(rows.status == i)) for i, name in enumerate(study.statuses)
-        },
+        statuses=count_statuses(study, rows),
         classes=sizes,
-        traits={name: int(np.count_nonzero(rows.traits[name] & accepted)) for name in study.traits},
+        traits=count_traits(study, rows),
         columns=[column.name for column in columns],
         parameters=[columns[index].name for index in parameters],
         responses=[columns[index].name for index in responses],

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from sampler.core.study import Column, Stability
+from sampler.core.study import Column, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import counting
 from sampler.statistics.counting import CELLS_IN_A_WORD, NOWHERE
@@ -13,6 +14,15 @@ from sampler.statistics.effects import POWERS
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, Moments
 from sampler.statistics.tally import HISTOGRAM_BINS
+
+
+def count_statuses(study: Study[Any], rows: Rows) -> dict[str, int]:
+    return {name: int(np.count_nonzero(rows.status == i)) for i, name in enumerate(study.statuses)}
+
+
+def count_traits(study: Study[Any], rows: Rows) -> dict[str, int]:
+    accepted = rows.status == 0
+    return {name: int(np.count_nonzero(rows.traits[name] & accepted)) for name in study.traits}
 
 
 def class_sizes(classes: Array) -> Array:

@@ -14,6 +14,7 @@ from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
 from sampler.numerics.kernels.vectors import larger, smaller, where
 
 Cells = NDArray[np.uint16]
+Words = NDArray[np.uint64]  # cells, taken CELLS_IN_A_WORD at a time
 Classes = NDArray[np.int8]
 # The cell of a row that is left out. It lies past every real cell, and so does any sum with it.
 NOWHERE = 3 * 32 * 32
@@ -106,17 +107,24 @@ def coarsen(
 
 
 @kernel
-def count_cells(
-    first: NDArray[np.uint64], second: NDArray[np.uint64], room: Integers, counts: Integers
-) -> None:
-    """Count each row at the sum of its two cells. They come in words, which add without a carry."""
+def count_cells(first: Words, second: Words, room: Integers, counts: Integers) -> None:
+    """Count each row at the sum of its two cells. Their words add without a carry."""
     room[: len(counts)] = 0
     for word in range(len(first)):
-        sums = first[word] + second[word]
-        for place in range(CELLS_IN_A_WORD):
-            room[np.uint16(sums >> np.uint64(place * _CELL_BITS))] += 1
+        count_word(first[word] + second[word], room)
     for cell in range(len(counts)):
         counts[cell] = room[cell]
+
+
+@step
+def count_word(word: np.uint64, counts: Integers) -> None:
+    for place in range(CELLS_IN_A_WORD):
+        counts[cell_of(word, place)] += 1
+
+
+@step
+def cell_of(word: np.uint64, place: int) -> np.uint16:
+    return np.uint16(word >> np.uint64(place * _CELL_BITS))
 
 
 @kernel

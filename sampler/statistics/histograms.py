@@ -40,6 +40,10 @@ class Bins:
         ]
         return cls(*np.array(fitted, np.int64).reshape(-1, 3).T)
 
+    @classmethod
+    def empty(cls, count: int) -> Self:
+        return cls(*np.repeat(_NO_BINS, count).reshape(3, count))
+
     def __getitem__(self, columns: Any) -> Self:
         return type(self)(self.exponent[columns], self.first[columns], self.last[columns])
 

@@ -142,6 +142,21 @@ def byte_comparison(width: int) -> Callable[..., Any]:
 
 
 @intrinsic
+def store_truncated(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """`store` as uint16, into an array of any type. The values must be in that range."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = builder.fptosi(values[2], ir.VectorType(ir.IntType(32), value.width))
+        narrow = builder.trunc(whole, ir.VectorType(ir.IntType(16), value.width))
+        data = context.make_array(array)(context, builder, values[0]).data
+        rows = builder.bitcast(data, narrow.type.as_pointer())
+        builder.store(narrow, builder.gep(rows, [values[1]]), 2)
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64, value), emit
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """A choice for each lane, without a branch."""
     lanes = LanesType(mask.width)
@@ -258,6 +273,11 @@ _define_unary(abs, LanesType, lambda builder, values: _call_llvm(builder, "fabs"
 @intrinsic
 def square_root(_: Any, value: Any) -> Any:
     return value(value), lambda _, builder, __, values: _call_llvm(builder, "sqrt", values)
+
+
+@intrinsic
+def rounded_down(_: Any, value: Any) -> Any:
+    return value(value), lambda _, builder, __, values: _call_llvm(builder, "floor", values)
 
 
 @intrinsic

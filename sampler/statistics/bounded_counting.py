@@ -1,0 +1,117 @@
+"""The loops of a `BoundedTally`. `classes` gives each row's `Stability`.
+
+A row's cell in a column is its bin, plus HISTOGRAM_BINS if it is unstable. A row without a verdict
+is counted in cell 0, and the caller takes it off again. Four cells make a word, on which one
+instruction serves them all.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sampler.core.study import Stability
+from sampler.numerics.kernels.assembly import WIDTH
+from sampler.numerics.kernels.batches import has_byte, load, spread, store
+from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
+from sampler.numerics.kernels.vectors import (
+    Lanes,
+    Mask,
+    larger,
+    rounded_down,
+    smaller,
+    store_truncated,
+    where,
+)
+from sampler.statistics.counting import CELLS_IN_A_WORD, Words, cell_of, count_word
+from sampler.statistics.tally import HISTOGRAM_BINS
+
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]
+_STABLE, _UNSTABLE = Stability.STABLE.value, Stability.UNSTABLE.value
+_WORDS_IN_A_BLOCK = WIDTH // CELLS_IN_A_WORD
+_IN_EACH_CELL = 0x0001_0001_0001_0001
+# Words are counted this much later than they are made, so counting never waits for the arithmetic.
+_LAG = 64
+
+
+@kernel
+def sweep(
+    values: Floats,
+    along: Floats,
+    axis: tuple[float, float],
+    centre: float,
+    classes: NDArray[np.uint8],
+    words: Words,
+    counts: Integers,
+    sums: Floats,
+) -> None:
+    """One column's cells, histogram and sums, in one pass. Its length is a multiple of WIDTH.
+
+    `along` holds the values or their logarithms, and `axis` the origin and the bins in a unit of
+    these. `sums` has shape (class, sum, lane), with the sums of `_with`.
+    """
+    origin, factor = axis
+    stable = unstable = spread(0.0), spread(0.0), spread(math.inf), spread(-math.inf)
+    for block in range(len(values) // WIDTH):
+        is_stable = has_byte(classes, block, _STABLE)
+        is_unstable = has_byte(classes, block, _UNSTABLE)
+        stable = _with(stable, load(values, block), centre, is_stable)
+        unstable = _with(unstable, load(values, block), centre, is_unstable)
+        found = rounded_down((load(along, block) - origin) * factor)
+        found = smaller(larger(found, spread(0.0)), spread(HISTOGRAM_BINS - 1.0))
+        cells = where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
+        store_truncated(words, block, cells)
+        earlier = block * _WORDS_IN_A_BLOCK - _LAG
+        if earlier >= 0:
+            for word in range(_WORDS_IN_A_BLOCK):
+                count_word(words[earlier + word], counts)
+    for last in words[-_LAG:]:
+        count_word(last, counts)
+    for row in range(len(stable)):
+        store(sums[_STABLE], row, stable[row])
+        store(sums[_UNSTABLE], row, unstable[row])
+
+
+@step
+def _with(sums: Sums, x: Lanes, centre: float, is_in: Mask) -> Sums:
+    """Σ (x − centre), Σ (x − centre)², the least and the greatest, with some lanes of x added."""
+    total, squares, low, high = sums
+    offset, seen = x - centre, where(is_in, x, math.nan)
+    return (
+        where(is_in, total + offset, total),
+        where(is_in, squares + offset * offset, squares),
+        smaller(seen, low),
+        larger(seen, high),
+    )
+
+
+@kernel
+def count_triples(
+    words: Words,
+    triples: Integers,
+    side: int,
+    cubes: NDArray[np.uint8],
+    carries: NDArray[np.uint32],
+) -> None:
+    """Each cube is flat, in the order (class, first, second, third), with `side` bins a side.
+
+    One increment of a cube stands for three of maps. Its counts are bytes, so that it nearly fits
+    the fastest cache, and `carries` counts their overflows.
+    """
+    bits = np.uint64(math.log2(side))
+    dropped = np.uint64(math.log2(HISTOGRAM_BINS)) - bits
+    bins = np.uint64((side - 1) * _IN_EACH_CELL)
+    bins_and_class = np.uint64((2 * side - 1) * _IN_EACH_CELL)
+    for index in range(len(triples)):
+        one, other, last = triples[index]
+        first, second, third = words[one], words[other], words[last]
+        cube, carry = cubes[index], carries[index]
+        for word in range(len(first)):
+            cells = first[word] >> dropped & bins_and_class
+            cells = cells << bits | second[word] >> dropped & bins
+            cells = cells << bits | third[word] >> dropped & bins
+            for place in range(CELLS_IN_A_WORD):
+                cell = cell_of(cells, place)
+                cube[cell] += 1
+                if cube[cell] == 0:
+                    carry[cell] += 1
