@@ -19,7 +19,7 @@ SpecT = TypeVar("SpecT", bound=Spec)
 
 ACCEPTED = "accepted"
 FORMAT_VERSION = 2
-_MOST_BATCH_VALUES = 1 << 21
+_MOST_BATCH_VALUES = 1 << 22
 
 
 class Stability(IntEnum):
@@ -246,7 +246,9 @@ class Study(ABC, Generic[SpecT]):
 
     def batches(self, start: int, stop: int) -> Iterator[Rows]:
         """The same rows as `compute`, in pieces of bounded memory."""
-        size = _MOST_BATCH_VALUES // (len(self.columns) + 3) // 8 * 8  # whole SIMD registers
+        # Rows that are stored need room for their copy.
+        values = _MOST_BATCH_VALUES // (2 if self.spec.store == "rows" else 1)
+        size = values // (len(self.columns) + 3) // 8 * 8  # whole SIMD registers
         for first in range(start, stop, size):
             yield self.compute(first, min(first + size, stop))
 

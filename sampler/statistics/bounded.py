@@ -61,11 +61,12 @@ class BoundedTally:
         study, classes = self._study, rows.stability
         if len(classes) % WIDTH or len(classes) < _LEAST_ROWS:
             return False
-        if not np.array_equal(rows.status != 0, classes == Stability.UNCLASSIFIED.value):
+        statuses, is_unjudged = count_statuses(study, rows), classes == Stability.UNCLASSIFIED.value
+        has_exceptions = statuses[ACCEPTED] < len(classes) or is_unjudged.any()
+        if has_exceptions and not np.array_equal(rows.status != 0, is_unjudged):
             return False
         values = [np.ascontiguousarray(rows.columns[each.name], float) for each in study.columns]
         words, counts, sums = self._sweep(values, classes)
-        statuses = count_statuses(study, rows)
         unstable = counts[0, HISTOGRAM_BINS:].sum()
         sizes = np.array([statuses[ACCEPTED] - unstable, unstable, 0])
         moments = self._moments_from(sums, sizes, values, classes)

@@ -17,12 +17,15 @@ from sampler.statistics.tally import HISTOGRAM_BINS
 
 
 def count_statuses(study: Study[Any], rows: Rows) -> dict[str, int]:
-    return {name: int(np.count_nonzero(rows.status == i)) for i, name in enumerate(study.statuses)}
+    rejected = rows.status[rows.status != 0] if np.count_nonzero(rows.status) else rows.status[:0]
+    counts = np.bincount(rejected, minlength=len(study.statuses)).tolist()
+    return dict(zip(study.statuses, [len(rows.status) - len(rejected), *counts[1:]], strict=True))
 
 
 def count_traits(study: Study[Any], rows: Rows) -> dict[str, int]:
-    accepted = rows.status == 0
-    return {name: int(np.count_nonzero(rows.traits[name] & accepted)) for name in study.traits}
+    return {
+        name: int(np.count_nonzero(rows.status[rows.traits[name]] == 0)) for name in study.traits
+    }
 
 
 def class_sizes(classes: Array) -> Array:
@@ -46,9 +49,9 @@ def _moments(values: Array, classes: Array, wanted: int, count: int) -> tuple[fl
     mean, squares, low, high = counting.moments_of(values, classes, wanted, count, room)
     if not math.isfinite(mean):
         is_wanted = classes == wanted
-        infinite = np.count_nonzero(is_wanted & np.isinf(values))
+        infinite = int(np.count_nonzero(is_wanted & np.isinf(values)))
         is_kept = is_wanted & np.isfinite(values)
-        count = np.count_nonzero(is_kept)
+        count = int(np.count_nonzero(is_kept))
         mean, squares, low, high = counting.moments_of(
             values, is_kept.view(np.int8), 1, count, room
         )
@@ -119,8 +122,8 @@ class Counter:
         counts = np.zeros((length, len(Stability), *shape), np.int64)
         room = np.empty(2 * NOWHERE + 1, np.int64)
         for index, pair in pairs.items():
-            words = (cells.view(np.uint64) for cells in pair)
-            counting.count_cells(*words, room, counts[index].ravel())
+            first, second = (cells.view(np.uint64) for cells in pair)
+            counting.count_cells(first, second, room, counts[index].ravel())
         return counts
 
     def _new_cells(self, count: int) -> Array:

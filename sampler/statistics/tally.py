@@ -100,7 +100,8 @@ class Tally:
         return self.moments[0].merge(self.moments[1]).merge(self.moments[2])
 
     def to_json(self) -> str:
-        return json.dumps(self, default=_encode)
+        # The effects on stability mostly repeat the tally's own counts.
+        return json.dumps(self, default=functools.partial(_encode, functools.cache(_pack)))
 
     @classmethod
     def from_json(cls, text: bytes | str) -> Self:
@@ -111,15 +112,19 @@ def add_fates(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
     return {fate: first.get(fate, 0) + second.get(fate, 0) for fate in first | second}
 
 
-def _encode(value: Any) -> Any:
+def _encode(pack: Callable[[bytes], str], value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return vars(value)
     dtype = "<f8" if value.dtype.kind == "f" else "<i8"
     # Most counts are small or zero, and unpacking them is much of the cost of merging a run.
     if dtype == "<i8" and value.size > _FEW_VALUES and value.min() >= 0:
         dtype = np.min_scalar_type(value.max()).newbyteorder("<").str
-    packed = zlib.compress(value.astype(dtype, copy=False).tobytes(), level=1)
-    return {"dtype": dtype, "shape": value.shape, "zlib": base64.b64encode(packed).decode()}
+    packed = pack(value.astype(dtype, copy=False).tobytes())
+    return {"dtype": dtype, "shape": value.shape, "zlib": packed}
+
+
+def _pack(raw: bytes) -> str:
+    return base64.b64encode(zlib.compress(raw, level=1)).decode()
 
 
 @functools.cache

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
+from sampler.core.study import Stability
 from sampler.kinds.shared.totals import Basis
 from sampler.kinds.steady import hurwitz
 from sampler.kinds.steady.interior import InteriorSearch
@@ -16,7 +18,7 @@ from sampler.language.evaluation import gross
 from sampler.language.formulas import Formulas
 from sampler.language.functions import Expr, Step, absolute, least
 from sampler.language.parameters import Parameters
-from sampler.numerics.kernels.jit import Floats
+from sampler.numerics.kernels.jit import Floats, kernel
 from sampler.numerics.linalg import stacks
 from sampler.numerics.linalg.stability import ROUNDING, Rightmost, rightmost
 
@@ -56,9 +58,11 @@ class SteadySampler:
         least_scale, size, side = self._short_cut(states.values)
         return side, (least_scale < _NEGATIVE_SCALE) | ~np.isfinite(size)
 
-    def clear_side(self, drawn: Floats) -> Floats:
-        """As `short_cut` in one array, which is zero or NaN where a model is invalid."""
-        return self._clear_side(drawn)[0]
+    def clear_stability(self, drawn: Floats) -> NDArray[np.uint8]:
+        """`UNCLASSIFIED` where `short_cut` finds no side, or finds the model invalid."""
+        stability = np.empty(drawn.shape[1], np.uint8)
+        _classify_sides(self._clear_side(drawn)[0], stability)
+        return stability
 
     def rightmost(self, states: States, rows: Any) -> Rightmost:
         """The leading eigenvalue of these rows, within any conserved totals."""
@@ -176,6 +180,13 @@ class SteadySampler:
         return self._compile(
             [*map(sympy.Symbol, self._parameters.derived), *self._model.generalized.values()]
         )
+
+
+@kernel
+def _classify_sides(sides: Floats, stability: NDArray[np.uint8]) -> None:
+    for row in range(len(sides)):
+        other = Stability.UNSTABLE if sides[row] > 0 else Stability.UNCLASSIFIED
+        stability[row] = (Stability.STABLE if sides[row] < 0 else other).value
 
 
 def _gross_sizes(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.core.study import ACCEPTED, Bifurcation, Column, Role, Rows, Words, classify
+from sampler.core.study import ACCEPTED, Bifurcation, Column, Role, Rows, Stability, Words, classify
 from sampler.core.symbols import symbol_of
 from sampler.kinds.shared.eigenvalues import LEADING_EIGENVALUE
 from sampler.kinds.shared.guesses import guessed_only
@@ -125,11 +125,9 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
 
     def _verdicts(self, samples: NDArray[np.int64], drawn: NDArray[np.float64]) -> Rows:
         """Nearly every verdict is clear at once, and only the other rows are looked at again."""
-        side = self.sampler.clear_side(drawn)
-        is_unstable = side > 0
-        stability = is_unstable.astype(np.uint8)
-        status, is_neutral = np.zeros_like(stability), np.zeros_like(is_unstable)
-        unclear = np.flatnonzero(~(is_unstable | (side < 0)))
+        stability = self.sampler.clear_stability(drawn)
+        status, is_neutral = np.zeros(len(samples), np.uint8), np.zeros(len(samples), bool)
+        unclear = np.flatnonzero(stability == Stability.UNCLASSIFIED.value)
         if len(unclear):
             status[unclear], side, _ = self._judged(self.sampler.states(drawn.take(unclear, 1)))
             stability[unclear], is_neutral[unclear] = classify(side, status[unclear]), side == 0
