@@ -92,3 +92,9 @@ def gross(tree: Expr, known: Mapping[Expr, Expr] | None = None) -> Expr:
     if tree.is_Pow and tree.exp.is_Integer and tree.exp > 0:
         return gross(tree.base, known) ** tree.exp
     return known[tree] if known and tree in known else absolute(tree)
+
+
+def gross_sizes(named: Mapping[Expr, Expr]) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+    """For each named tree, a symbol for its `gross` size; and the trees of those symbols."""
+    sizes = {symbol: sympy.Symbol(f"|{symbol}|") for symbol in named}
+    return sizes, {sizes[symbol]: gross(tree, sizes) for symbol, tree in named.items()}

@@ -1,13 +1,16 @@
 """Expressions, compiled into a loop over many samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
+
+import sympy
+from numpy.typing import NDArray
 
 from sampler.language.evaluation import Evaluator
 from sampler.language.functions import Expr
 from sampler.numerics.kernels import duals
-from sampler.numerics.kernels.assembly import Assembly
+from sampler.numerics.kernels.assembly import Assembly, Vector
 from sampler.numerics.kernels.batches import run_over
 from sampler.numerics.kernels.duals import Dual
 from sampler.numerics.kernels.jit import Floats
@@ -29,19 +32,23 @@ class Formulas:
         varying: Sequence[Expr],
         constants: Mapping[Expr, float],
         definitions: Mapping[Expr, Expr],
-        outputs: Sequence[Expr],
+        outputs: Sequence["Expr | Callable[[Evaluator], Vector]"],
     ) -> None:
-        """`definitions` come in order, each after those that it uses."""
+        """`definitions` come in order, each after those that it uses.
+
+        An output is a tree, or a function that records its own code.
+        """
         assembly, self._outputs = Assembly(4), len(outputs)
         values = {symbol: Dual(assembly.vector(value)) for symbol, value in constants.items()}
         values |= {symbol: Dual(assembly.read(0, row)) for row, symbol in enumerate(varying)}
         evaluate = recorder(assembly, values, _ARITHMETIC)
         for symbol, tree in definitions.items():
             evaluate.values[symbol] = evaluate(tree)
-        for row, tree in enumerate(outputs):
-            assembly.write(2, row, evaluate(tree).value)
+        for row, output in enumerate(outputs):
+            is_tree = isinstance(output, sympy.Basic)
+            assembly.write(2, row, evaluate(output).value if is_tree else output(evaluate))
         self._function = assembly.compile()
 
-    def __call__(self, varying: Floats) -> Floats:
+    def __call__(self, varying: Floats, dtype: type = float) -> NDArray[Any]:
         """Shape (varying, count) to shape (outputs, count)."""
-        return run_over(self._function, varying, self._outputs, (0, 0))
+        return run_over(self._function, varying, self._outputs, (0, 0), dtype)

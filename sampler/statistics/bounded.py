@@ -16,7 +16,6 @@ from sampler.core.study import ACCEPTED, Column, Role, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import bounded_counting
 from sampler.statistics.counter import count_statuses, count_traits, moments_by_class, ranges_of
-from sampler.statistics.counting import CELLS_IN_A_WORD
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
 from sampler.statistics.tally import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, PEAKS, Tally, map_side
@@ -107,7 +106,7 @@ class BoundedTally:
 
     def _sweep(self, values: list[Array], classes: Array) -> tuple[Array, Array, Array]:
         """The words and the counts by column, and the sums in shape (sum, class, column, lane)."""
-        words = np.empty((len(values), len(classes) // CELLS_IN_A_WORD), np.uint64)
+        cells = np.empty((len(values), len(classes)), np.uint16)
         counts = np.zeros(self._counts.shape, np.int64)
         sums = np.zeros((len(values), len(Stability), 4, WIDTH))
         sums[:, :, 2], sums[:, :, 3] = np.inf, -np.inf
@@ -115,9 +114,9 @@ class BoundedTally:
             along = np.log(values[i]) if column.axis.logarithmic else values[i]
             axis = float(column.axis.origin), HISTOGRAM_BINS * (1 / column.axis.unit)
             bounded_counting.sweep(
-                values[i], along, axis, self._centres[i], classes, words[i], counts[i], sums[i]
+                values[i], along, axis, self._centres[i], classes, cells[i], counts[i], sums[i]
             )
-        return words, counts, sums.transpose(2, 1, 0, 3)
+        return cells.view(np.uint64), counts, sums.transpose(2, 1, 0, 3)
 
     def _moments_from(
         self, sums: Array, sizes: Array, values: list[Array], classes: Array

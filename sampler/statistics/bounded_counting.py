@@ -20,10 +20,9 @@ from sampler.numerics.kernels.vectors import (
     larger,
     rounded_down,
     smaller,
-    store_truncated,
     where,
 )
-from sampler.statistics.counting import CELLS_IN_A_WORD, Words, cell_of, count_word
+from sampler.statistics.counting import CELLS_IN_A_WORD, Cells, Words, cell_of, count_word
 from sampler.statistics.tally import HISTOGRAM_BINS
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]
@@ -41,7 +40,7 @@ def sweep(
     axis: tuple[float, float],
     centre: float,
     classes: NDArray[np.uint8],
-    words: Words,
+    cells: Cells,
     counts: Integers,
     sums: Floats,
 ) -> None:
@@ -50,7 +49,7 @@ def sweep(
     `along` holds the values or their logarithms, and `axis` the origin and the bins in a unit of
     these. `sums` has shape (class, sum, lane), with the sums of `_with`.
     """
-    origin, factor = axis
+    (origin, factor), words = axis, cells.view(np.uint64)
     stable = unstable = spread(0.0), spread(0.0), spread(math.inf), spread(-math.inf)
     for block in range(len(values) // WIDTH):
         is_stable = has_byte(classes, block, _STABLE)
@@ -59,8 +58,9 @@ def sweep(
         unstable = _with(unstable, load(values, block), centre, is_unstable)
         found = rounded_down((load(along, block) - origin) * factor)
         found = smaller(larger(found, spread(0.0)), spread(HISTOGRAM_BINS - 1.0))
-        cells = where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
-        store_truncated(words, block, cells)
+        store(
+            cells, block, where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
+        )
         earlier = block * _WORDS_IN_A_BLOCK - _LAG
         if earlier >= 0:
             for word in range(_WORDS_IN_A_BLOCK):

@@ -49,4 +49,4 @@ class Tracer:
         return self._sampler.eigenvalues(self._sampler.states(line.drawn(places)))
 
     def _is_invalid(self, line: Line, places: Floats) -> Any:
-        return self._sampler.short_cut(self._sampler.states(line.drawn(places)))[1]
+        return self._sampler.is_invalid(self._sampler.states(line.drawn(places)))

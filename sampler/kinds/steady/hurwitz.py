@@ -1,12 +1,11 @@
 """Stability and bifurcations of up to four variables, from the characteristic polynomial."""
 
 import itertools
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
 
-from sampler.language.functions import Expr, Step, least
+from sampler.language.functions import Expr
 
 MOST_SYMBOLIC = 4
 
@@ -46,12 +45,6 @@ def conditions(jacobian: Expr) -> dict[Expr, Expr]:
     if jacobian.rows > 2:
         found[sympy.Symbol("c[hopf]")] = _test_functions([sympy.S.One, *found]).hopf
     return found
-
-
-def clear_side(margins: Mapping[Expr, Expr]) -> Expr:
-    """−1 if each condition holds by its margin, 1 if one fails by its margin, and else zero."""
-    holds, fails = (least(*(c + sign * m for c, m in margins.items())) for sign in (-1, 1))
-    return Step(-holds) - Step(fails)
 
 
 def named_entries(jacobian: Expr) -> tuple[Expr, dict[Expr, Expr]]:

@@ -1,7 +1,6 @@
 """From parameter values to a steady state's verdict, eigenvalues and columns."""
 
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -9,24 +8,20 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from sampler.core.study import Stability
 from sampler.kinds.shared.totals import Basis
-from sampler.kinds.steady import hurwitz
 from sampler.kinds.steady.interior import InteriorSearch
 from sampler.kinds.steady.model import Model
-from sampler.language.evaluation import gross
+from sampler.kinds.steady.screening import compile_screen
+from sampler.kinds.steady.status import Finding
+from sampler.language.evaluation import gross, gross_sizes
 from sampler.language.formulas import Formulas
-from sampler.language.functions import Expr, Step, absolute, least
+from sampler.language.functions import Expr
 from sampler.language.parameters import Parameters
-from sampler.numerics.kernels.jit import Floats, kernel
+from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg import stacks
 from sampler.numerics.linalg.stability import ROUNDING, Rightmost, rightmost
 
 _MOST_ENTRIES_AT_ONCE = 1 << 20
-# Routh and Hurwitz's conditions decide where they are this share of their terms from zero.
-_CLEAR = 1e-10
-_NEGATIVE_SCALE = -1e-12
-_LARGEST_FLOAT = sys.float_info.max
 
 
 class States(NamedTuple):
@@ -44,7 +39,7 @@ class SteadySampler:
         self._places = np.array(list(model.jacobian.todok()), int).reshape(-1, 2).T
         self._entries = list(model.jacobian.todok().values())
         derived = {sympy.Symbol(name): tree for name, tree in parameters.derived.items()}
-        self._sizes, self._definitions = _gross_sizes(derived, {})
+        self._sizes, self._definitions = gross_sizes(derived)
 
     @np.errstate(all="ignore")
     def states(self, drawn: Floats) -> States:
@@ -53,16 +48,12 @@ class SteadySampler:
         (values, status, is_boundary), invariants = self._search.find(drawn)
         return States(np.vstack([drawn, values.T]), status, is_boundary, invariants)
 
-    def short_cut(self, states: States) -> tuple[Floats, Any]:
-        """For up to four variables −1 or 1 where stability is clear, else 0; and who is invalid."""
-        least_scale, size, side = self._short_cut(states.values)
-        return side, (least_scale < _NEGATIVE_SCALE) | ~np.isfinite(size)
+    def screen(self, values: Floats) -> NDArray[np.uint8]:
+        """A `Finding` for each sample."""
+        return self._screen(values, np.uint8)[0]
 
-    def clear_stability(self, drawn: Floats) -> NDArray[np.uint8]:
-        """`UNCLASSIFIED` where `short_cut` finds no side, or finds the model invalid."""
-        stability = np.empty(drawn.shape[1], np.uint8)
-        _classify_sides(self._clear_side(drawn)[0], stability)
-        return stability
+    def is_invalid(self, states: States) -> NDArray[np.bool_]:
+        return self.screen(states.values) == Finding.INVALID
 
     def rightmost(self, states: States, rows: Any) -> Rightmost:
         """The leading eigenvalue of these rows, within any conserved totals."""
@@ -137,32 +128,12 @@ class SteadySampler:
         matrices[self._places[0], self._places[1]] = entries
         return matrices.transpose(2, 0, 1)
 
-    def _compile(self, outputs: Sequence[Expr], definitions: Any = None) -> Formulas:
-        return self._parameters.compile(
-            outputs, self._variables, self._definitions | (definitions or {})
-        )
+    def _compile(self, outputs: Sequence[Expr]) -> Formulas:
+        return self._parameters.compile(outputs, self._variables, self._definitions)
 
     @cached_property
-    def _screening(self) -> tuple[list[Expr], dict[Expr, Expr]]:
-        """The least scale, the sum of the entries and the clear side, and their definitions."""
-        named, entries = hurwitz.named_entries(self._model.jacobian)
-        is_symbolic = named.rows <= hurwitz.MOST_SYMBOLIC and not self._variables
-        conditions = hurwitz.conditions(named) if is_symbolic else {}
-        sizes, definitions = _gross_sizes(entries | conditions, self._sizes)
-        margins = {each: _CLEAR * sizes[each] for each in conditions}
-        side = hurwitz.clear_side(margins) if is_symbolic else sympy.S.Zero
-        outputs = [least(sympy.S.One, *self._model.scales), sympy.Add(*entries), side]
-        return outputs, entries | conditions | definitions
-
-    @cached_property
-    def _short_cut(self) -> Formulas:
-        return self._compile(*self._screening)
-
-    @cached_property
-    def _clear_side(self) -> Formulas:
-        (least_scale, size, side), definitions = self._screening
-        is_valid = Step(least_scale - _NEGATIVE_SCALE) * Step(_LARGEST_FLOAT - absolute(size))
-        return self._compile([side * is_valid], definitions)
+    def _screen(self) -> Formulas:
+        return compile_screen(self._model, self._parameters)
 
     @cached_property
     def _jacobian(self) -> Formulas:
@@ -180,18 +151,3 @@ class SteadySampler:
         return self._compile(
             [*map(sympy.Symbol, self._parameters.derived), *self._model.generalized.values()]
         )
-
-
-@kernel
-def _classify_sides(sides: Floats, stability: NDArray[np.uint8]) -> None:
-    for row in range(len(sides)):
-        other = Stability.UNSTABLE if sides[row] > 0 else Stability.UNCLASSIFIED
-        stability[row] = (Stability.STABLE if sides[row] < 0 else other).value
-
-
-def _gross_sizes(
-    named: Mapping[Expr, Expr], known: Mapping[Expr, Expr]
-) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
-    """A symbol for the gross size of each, whose own terms may cancel, and their definitions."""
-    sizes = {**known, **{symbol: sympy.Symbol(f"|{symbol}|") for symbol in named}}
-    return sizes, {sizes[symbol]: gross(tree, sizes) for symbol, tree in named.items()}

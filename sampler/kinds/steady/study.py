@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,12 @@ from sampler.kinds.shared.study import ParameterStudy, without_clashes
 from sampler.kinds.steady.hurwitz import MOST_SYMBOLIC
 from sampler.kinds.steady.model import read_model
 from sampler.kinds.steady.spec import SteadySpec
-from sampler.kinds.steady.status import Status
+from sampler.kinds.steady.status import Finding, Status
 from sampler.language.parameters import Parameters
 
 if TYPE_CHECKING:
     from sampler.kinds.steady.bifurcations import Tracer
-    from sampler.kinds.steady.sampling import States, SteadySampler
+    from sampler.kinds.steady.sampling import SteadySampler
 
 
 class SteadyStudy(ParameterStudy[SteadySpec]):
@@ -115,7 +115,14 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         if self._is_verdict_only:
             return self._verdicts(np.arange(start, stop), drawn)
         states = self.sampler.states(drawn)
-        status, side, leading = self._judged(states)
+        found = self.sampler.screen(states.values)
+        status = states.status.astype(np.uint8)
+        status[(found == Finding.INVALID.value) & (status == 0)] = Status.INVALID
+        leading, own_side = self.sampler.rightmost(states, np.arange(len(found)))
+        is_clear = [found == Finding.STABLE.value, found == Finding.UNSTABLE.value]
+        side = np.select(is_clear, [-1.0, 1.0], own_side)
+        # A row never shows an eigenvalue that contradicts its verdict.
+        leading = np.where(own_side == side, leading, complex(np.nan, np.nan))
         columns = {"boundary": states.is_boundary} if self.variables else {}
         columns |= zip([*self.parameters.varying, *self.variables], states.values, strict=True)
         columns |= self.sampler.derived(states.values)
@@ -124,23 +131,14 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         return Rows(np.arange(start, stop), status, classify(side, status), columns, traits)
 
     def _verdicts(self, samples: NDArray[np.int64], drawn: NDArray[np.float64]) -> Rows:
-        """Nearly every verdict is clear at once, and only the other rows are looked at again."""
-        stability = self.sampler.clear_stability(drawn)
+        """Nearly every finding is a verdict, and only the unclear rows need their eigenvalues."""
+        stability = self.sampler.screen(drawn)
         status, is_neutral = np.zeros(len(samples), np.uint8), np.zeros(len(samples), bool)
-        unclear = np.flatnonzero(stability == Stability.UNCLASSIFIED.value)
-        if len(unclear):
-            status[unclear], side, _ = self._judged(self.sampler.states(drawn.take(unclear, 1)))
+        if stability.max(initial=0) >= Finding.UNCLEAR:
+            unclear = np.flatnonzero(stability == Finding.UNCLEAR.value)
+            invalid = np.flatnonzero(stability == Finding.INVALID.value)
+            status[invalid], stability[invalid] = Status.INVALID, Stability.UNCLASSIFIED
+            side = self.sampler.rightmost(self.sampler.states(drawn), unclear)[1]
             stability[unclear], is_neutral[unclear] = classify(side, status[unclear]), side == 0
         columns = dict(zip(self.parameters.varying, drawn, strict=True))
         return Rows(samples, status, stability, columns, {"neutral": is_neutral})
-
-    def _judged(self, states: "States") -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-        """The status, the side of the imaginary axis, and the leading eigenvalue."""
-        side, is_invalid = self.sampler.short_cut(states)
-        status = states.status.astype(np.uint8)
-        status[is_invalid & (status == 0)] = Status.INVALID
-        rows = np.flatnonzero(~is_invalid) if self._is_verdict_only else np.arange(len(side))
-        leading, own_side = self.sampler.rightmost(states, rows)
-        side[rows] = np.where(np.abs(side[rows]) == 1, side[rows], own_side)
-        # A row never shows an eigenvalue that contradicts its verdict.
-        return status, side, np.where(own_side == side[rows], leading, complex(np.nan, np.nan))

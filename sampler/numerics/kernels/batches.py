@@ -1,6 +1,9 @@
 """Run assembled code over any number of samples."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.numerics.kernels.assembly import WIDTH, Compiled
 from sampler.numerics.kernels.jit import Floats, call, kernel
@@ -10,12 +13,14 @@ load, store, spread = of_width(WIDTH)
 has_byte = byte_comparison(WIDTH)
 
 
-def run_over(function: Compiled, given: Floats, outputs: int, splits: tuple[int, int]) -> Floats:
+def run_over(
+    function: Compiled, given: Floats, outputs: int, splits: tuple[int, int], dtype: type = float
+) -> NDArray[Any]:
     """From shape (inputs, count) to shape (outputs, count).
 
     The function takes four arrays: the inputs and then the outputs, each cut in two at its split.
     """
-    found = np.empty((outputs, given.shape[1]))
+    found: NDArray[Any] = np.empty((outputs, given.shape[1]), dtype)
     room = aligned_zeros(len(given), WIDTH), aligned_zeros(outputs, WIDTH)
     _run_over(function.address, np.ascontiguousarray(given, float), found, *splits, *room)
     return found
@@ -25,7 +30,7 @@ def run_over(function: Compiled, given: Floats, outputs: int, splits: tuple[int,
 def _run_over(
     function: int,
     given: Floats,
-    found: Floats,
+    found: NDArray[Any],
     input_split: int,
     output_split: int,
     inputs: Floats,

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sampler.numerics.kernels.jit import Floats, kernel, step
+from sampler.numerics.kernels.vectors import aligned_empty
 
 _MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))
 _KEY_STEPS = (np.uint64(0x9E3779B9), np.uint64(0xBB67AE85))
@@ -20,7 +21,7 @@ _BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 def bulk_uniforms(seed: int, start: int, stop: int, count: int) -> Floats:
     """The first `count` draws from U(0, 1) of each sample. Shape (count, stop − start)."""
-    draws = np.empty((count + count % 2, stop - start))
+    draws = aligned_empty(count + count % 2, stop - start)
     _fill_uniforms(seed, start, draws)
     return draws[:count]
 

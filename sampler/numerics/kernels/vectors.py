@@ -36,8 +36,16 @@ _CACHE_LINE = 64
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no register straddles two."""
+    return _aligned(np.zeros, shape)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    return _aligned(np.empty, shape)
+
+
+def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
     size = math.prod(shape)
-    spacious = np.zeros(size + _CACHE_LINE // 8)
+    spacious = allocate(size + _CACHE_LINE // 8)
     skip = -spacious.ctypes.data % _CACHE_LINE // 8
     return spacious[skip : skip + size].reshape(shape)
 
@@ -110,8 +118,16 @@ def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callab
 
     @intrinsic
     def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+        """In an array of small integers, the values must fit, and lose their fractions."""
+
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            builder.store(values[2], row_address(context, builder, signature, values, width), 8)
+            at, kept = row_address(context, builder, signature, values, width), values[2]
+            if array.dtype != types.float64:
+                whole = builder.fptosi(kept, ir.VectorType(ir.IntType(32), width))
+                kept = builder.trunc(whole, ir.VectorType(ir.IntType(array.dtype.bitwidth), width))
+            builder.store(
+                kept, builder.bitcast(at, kept.type.as_pointer()), array.dtype.bitwidth // 8
+            )
             return context.get_dummy_value()
 
         return types.void(array, types.int64, lanes), emit
@@ -139,21 +155,6 @@ def byte_comparison(width: int) -> Callable[..., Any]:
         return _MaskType(width)(array, types.int64, types.int8), emit
 
     return has_byte
-
-
-@intrinsic
-def store_truncated(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """`store` as uint16, into an array of any type. The values must be in that range."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = builder.fptosi(values[2], ir.VectorType(ir.IntType(32), value.width))
-        narrow = builder.trunc(whole, ir.VectorType(ir.IntType(16), value.width))
-        data = context.make_array(array)(context, builder, values[0]).data
-        rows = builder.bitcast(data, narrow.type.as_pointer())
-        builder.store(narrow, builder.gep(rows, [values[1]]), 2)
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64, value), emit
 
 
 @intrinsic

@@ -114,7 +114,7 @@ class Diagrams:
         return lambda points: self._study.sampler.eigenvalues(self._state(names, fixed, points))
 
     def _is_infeasible(self, states: States) -> Any:
-        return (states.status != Status.ACCEPTED) | self._study.sampler.short_cut(states)[1]
+        return (states.status != Status.ACCEPTED) | self._study.sampler.is_invalid(states)
 
 
 def generalized_plane(study: SteadyStudy, rows: pd.DataFrame) -> Figure | None:
