@@ -15,6 +15,7 @@ import numpy as np
 from sampler.core.study import ACCEPTED, Column, Role, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import bounded_counting
+from sampler.statistics.bounded_counting import NO_SUMS
 from sampler.statistics.counter import count_statuses, count_traits, moments_by_class, ranges_of
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
@@ -26,6 +27,7 @@ _LEAST_ROWS = 16 * HISTOGRAM_BINS
 # Squares about the middle of the range may be this many times those about the mean.
 _MOST_CANCELLATION = 100
 _JUDGED = 2  # the classes that have a verdict come first
+_CARRY = 1 << 8
 _FACES = {(0, 1): "cxyz->cxy", (0, 2): "cxyz->cxz", (1, 2): "cxyz->cyz"}
 
 
@@ -60,16 +62,15 @@ class BoundedTally:
         study, classes = self._study, rows.stability
         if len(classes) % WIDTH or len(classes) < _LEAST_ROWS:
             return False
-        statuses, is_unjudged = count_statuses(study, rows), classes == Stability.UNCLASSIFIED.value
-        has_exceptions = statuses[ACCEPTED] < len(classes) or is_unjudged.any()
-        if has_exceptions and not np.array_equal(rows.status != 0, is_unjudged):
+        if not _are_the_accepted_judged(rows):
             return False
         values = [np.ascontiguousarray(rows.columns[each.name], float) for each in study.columns]
         words, counts, sums = self._sweep(values, classes)
-        unstable = counts[0, HISTOGRAM_BINS:].sum()
+        statuses, unstable = count_statuses(study, rows), counts[0, HISTOGRAM_BINS:].sum()
         sizes = np.array([statuses[ACCEPTED] - unstable, unstable, 0])
         moments = self._moments_from(sums, sizes, values, classes)
-        if not (_fills_bins(study.columns, moments) and (sizes == moments.count.T).all()):
+        is_finite = (sizes == moments.count.T).all()
+        if not (is_finite and _fills_bins(study.columns, moments)):
             return False
         bounded_counting.count_triples(words, self._triples, self._side, self._cubes, self._carries)
         self._counts += counts
@@ -108,8 +109,7 @@ class BoundedTally:
         """The words and the counts by column, and the sums in shape (sum, class, column, lane)."""
         cells = np.empty((len(values), len(classes)), np.uint16)
         counts = np.zeros(self._counts.shape, np.int64)
-        sums = np.zeros((len(values), len(Stability), 4, WIDTH))
-        sums[:, :, 2], sums[:, :, 3] = np.inf, -np.inf
+        sums = np.tile(np.reshape(NO_SUMS, (-1, 1)), (len(values), len(Stability), 1, WIDTH))
         for i, column in enumerate(self._study.columns):
             along = np.log(values[i]) if column.axis.logarithmic else values[i]
             axis = float(column.axis.origin), HISTOGRAM_BINS * (1 / column.axis.unit)
@@ -122,19 +122,20 @@ class BoundedTally:
         self, sums: Array, sizes: Array, values: list[Array], classes: Array
     ) -> Moments:
         count = np.repeat(sizes[:, np.newaxis], len(values), axis=1)
-        total, raw = sums[:2].sum(axis=-1)
+        totals, raw_squares, lows, highs = sums
+        total, raw = totals.sum(axis=-1), raw_squares.sum(axis=-1)
         shift = total / np.maximum(count, 1)
         squares = raw - total * shift
         if not (raw <= _MOST_CANCELLATION * squares).all():
             return moments_by_class(values, classes.view(np.int8), sizes)
         mean = np.where(count, self._centres + shift, 0.0)
-        low, high = sums[2].min(axis=-1), sums[3].max(axis=-1)
+        low, high = lows.min(axis=-1), highs.max(axis=-1)
         return Moments(count, mean, squares, low, high, np.zeros(count.shape, np.int64))
 
     def _maps(self, bins: Bins) -> Histograms:
         faces = {}
-        for triple, low, carries in zip(self._triples, self._cubes, self._carries, strict=True):
-            cube = (carries * np.int64(256) + low).reshape(_JUDGED, *[self._side] * 3)
+        for triple, rest, carries in zip(self._triples, self._cubes, self._carries, strict=True):
+            cube = (carries * np.int64(_CARRY) + rest).reshape(_JUDGED, *[self._side] * 3)
             for (one, other), summed in _FACES.items():
                 faces[triple[one], triple[other]] = np.einsum(summed, cube)
         pairs = list(itertools.combinations(range(len(self._counts)), 2))
@@ -146,6 +147,13 @@ class BoundedTally:
         counts = np.insert(judged, _JUDGED, 0, axis=1)
         counts.reshape(len(counts), -1)[:, 0] -= self._statuses.total() - self._statuses[ACCEPTED]
         return counts
+
+
+def _are_the_accepted_judged(rows: Rows) -> bool:
+    """Whether they, and no other rows, have a verdict."""
+    if rows.status.max() == 0:
+        return bool(rows.stability.max() < _JUDGED)
+    return np.array_equal(rows.status == 0, rows.stability < _JUDGED)
 
 
 def _fills_bins(columns: Sequence[Column], moments: Moments) -> bool:

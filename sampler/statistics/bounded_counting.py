@@ -18,6 +18,7 @@ from sampler.numerics.kernels.vectors import (
     Lanes,
     Mask,
     larger,
+    prefetch,
     rounded_down,
     smaller,
     where,
@@ -26,11 +27,15 @@ from sampler.statistics.counting import CELLS_IN_A_WORD, Cells, Words, cell_of, 
 from sampler.statistics.tally import HISTOGRAM_BINS
 
 Sums = tuple[Lanes, Lanes, Lanes, Lanes]
+# Σ (x − centre), Σ (x − centre)², the least and the greatest, of no values.
+NO_SUMS = 0.0, 0.0, math.inf, -math.inf
 _STABLE, _UNSTABLE = Stability.STABLE.value, Stability.UNSTABLE.value
 _WORDS_IN_A_BLOCK = WIDTH // CELLS_IN_A_WORD
 _IN_EACH_CELL = 0x0001_0001_0001_0001
 # Words are counted this much later than they are made, so counting never waits for the arithmetic.
 _LAG = 64
+# A batch outgrows the caches, so its values are asked for this far ahead.
+_LEAD = 256
 
 
 @kernel
@@ -47,20 +52,21 @@ def sweep(
     """One column's cells, histogram and sums, in one pass. Its length is a multiple of WIDTH.
 
     `along` holds the values or their logarithms, and `axis` the origin and the bins in a unit of
-    these. `sums` has shape (class, sum, lane), with the sums of `_with`.
+    these. `sums` has shape (class, sum, lane), with the sums in the order of NO_SUMS.
     """
     (origin, factor), words = axis, cells.view(np.uint64)
-    stable = unstable = spread(0.0), spread(0.0), spread(math.inf), spread(-math.inf)
+    total, squares, low, high = NO_SUMS
+    stable = unstable = spread(total), spread(squares), spread(low), spread(high)
     for block in range(len(values) // WIDTH):
+        prefetch(values, block * WIDTH + _LEAD)
         is_stable = has_byte(classes, block, _STABLE)
         is_unstable = has_byte(classes, block, _UNSTABLE)
         stable = _with(stable, load(values, block), centre, is_stable)
         unstable = _with(unstable, load(values, block), centre, is_unstable)
         found = rounded_down((load(along, block) - origin) * factor)
         found = smaller(larger(found, spread(0.0)), spread(HISTOGRAM_BINS - 1.0))
-        store(
-            cells, block, where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
-        )
+        found = where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
+        store(cells, block, found)
         earlier = block * _WORDS_IN_A_BLOCK - _LAG
         if earlier >= 0:
             for word in range(_WORDS_IN_A_BLOCK):
@@ -74,7 +80,7 @@ def sweep(
 
 @step
 def _with(sums: Sums, x: Lanes, centre: float, is_in: Mask) -> Sums:
-    """Σ (x − centre), Σ (x − centre)², the least and the greatest, with some lanes of x added."""
+    """With some lanes of x added."""
     total, squares, low, high = sums
     offset, seen = x - centre, where(is_in, x, math.nan)
     return (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sampler.core.study import Column, Rows, Stability, Study
+from sampler.core.study import ACCEPTED, Column, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import counting
 from sampler.statistics.counting import CELLS_IN_A_WORD, NOWHERE
@@ -17,15 +17,16 @@ from sampler.statistics.tally import HISTOGRAM_BINS
 
 
 def count_statuses(study: Study[Any], rows: Rows) -> dict[str, int]:
-    rejected = rows.status[rows.status != 0] if np.count_nonzero(rows.status) else rows.status[:0]
-    counts = np.bincount(rejected, minlength=len(study.statuses)).tolist()
-    return dict(zip(study.statuses, [len(rows.status) - len(rejected), *counts[1:]], strict=True))
+    if not np.count_nonzero(rows.status):
+        return dict.fromkeys(study.statuses, 0) | {ACCEPTED: len(rows.status)}
+    return {name: int(np.count_nonzero(rows.status == i)) for i, name in enumerate(study.statuses)}
 
 
 def count_traits(study: Study[Any], rows: Rows) -> dict[str, int]:
-    return {
-        name: int(np.count_nonzero(rows.status[rows.traits[name]] == 0)) for name in study.traits
-    }
+    def count(has_it: Array) -> int:
+        return int(np.count_nonzero(has_it & (rows.status == 0))) if has_it.any() else 0
+
+    return {name: count(rows.traits[name]) for name in study.traits}
 
 
 def class_sizes(classes: Array) -> Array:

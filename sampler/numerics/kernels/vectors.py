@@ -32,6 +32,7 @@ Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
 _CACHE_LINE = 64
+_TO_READ_DATA_SOON = 0, 3, 1  # the hints of llvm.prefetch
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -155,6 +156,23 @@ def byte_comparison(width: int) -> Callable[..., Any]:
         return _MaskType(width)(array, types.int64, types.int8), emit
 
     return has_byte
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Have a number on its way into the cache. The index may lie past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        at = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        hints = [cgutils.int32_t(each) for each in _TO_READ_DATA_SOON]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (at, *hints)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [at, *hints]
+        )
+        return context.get_dummy_value()
+
+    return types.void(array, types.int64), emit
 
 
 @intrinsic
