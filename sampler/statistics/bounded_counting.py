@@ -14,15 +14,8 @@ from sampler.core.study import Stability
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import has_byte, load, spread, store
 from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
-from sampler.numerics.kernels.vectors import (
-    Lanes,
-    Mask,
-    larger,
-    prefetch,
-    rounded_down,
-    smaller,
-    where,
-)
+from sampler.numerics.kernels.memory import prefetch
+from sampler.numerics.kernels.vectors import Lanes, Mask, larger, rounded_down, smaller, where
 from sampler.statistics.counting import CELLS_IN_A_WORD, Cells, Words, cell_of, count_word
 from sampler.statistics.tally import HISTOGRAM_BINS
 

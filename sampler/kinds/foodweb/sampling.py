@@ -15,8 +15,8 @@ from sampler.kinds.foodweb.own_web import OwnWeb
 from sampler.kinds.foodweb.topology import find_fault, measure_structure
 from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
 from sampler.numerics.kernels.lanes import padded
+from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.streams import philox4x64, to_normal, to_uniform
-from sampler.numerics.kernels.vectors import aligned_zeros
 from sampler.numerics.linalg.eigenvalues import rightmost_eigenvalue
 
 # Above this size LAPACK's blocked methods are the faster ones.

@@ -17,7 +17,7 @@ from sampler.kinds.noise.engine.tracing import Trace
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.kinds.noise.schemes import Scheme, compiled
 from sampler.numerics.kernels.jit import Floats, Integers
-from sampler.numerics.kernels.vectors import aligned_zeros
+from sampler.numerics.kernels.memory import aligned_zeros
 
 _STAGES = 4
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sampler.numerics.kernels.assembly import WIDTH, Compiled
 from sampler.numerics.kernels.jit import Floats, call, kernel
-from sampler.numerics.kernels.vectors import aligned_zeros, byte_comparison, of_width
+from sampler.numerics.kernels.memory import aligned_zeros, byte_comparison, of_width
 
 load, store, spread = of_width(WIDTH)
 has_byte = byte_comparison(WIDTH)

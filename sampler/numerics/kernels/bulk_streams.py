@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sampler.numerics.kernels.jit import Floats, kernel, step
-from sampler.numerics.kernels.vectors import aligned_empty
+from sampler.numerics.kernels.memory import aligned_empty
 
 _MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))
 _KEY_STEPS = (np.uint64(0x9E3779B9), np.uint64(0xBB67AE85))

@@ -1,6 +1,6 @@
 """`vectors` of four lanes: one register with AVX2."""
 
-from sampler.numerics.kernels.vectors import of_width
+from sampler.numerics.kernels.memory import of_width
 
 LANES = 4
 

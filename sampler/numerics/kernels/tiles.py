@@ -10,7 +10,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.vectors import LanesType, address, shuffle
+from sampler.numerics.kernels.memory import address
+from sampler.numerics.kernels.vectors import LanesType, shuffle
 
 TILE = WIDTH // 2
 _LANES = LanesType(WIDTH)

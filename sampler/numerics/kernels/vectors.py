@@ -3,16 +3,12 @@
 `Lanes` take `+ - * /`, `abs` and comparisons, also with plain numbers. A comparison gives
 a `Mask`, which takes `& | ~`. Each lane gets exactly the IEEE result that scalar code would give
 it, on any processor, so a sample's bits do not depend on its neighbours.
-
-In memory, an array of shape (rows, width) holds one `Lanes` in each row.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typeconv import Conversion
@@ -25,30 +21,11 @@ from numba.extending import (
     type_callable,
 )
 
-from sampler.numerics.kernels.jit import Floats, step
+from sampler.numerics.kernels.jit import step
 
 # Both exist only inside kernels; these names are for annotations.
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
-
-_CACHE_LINE = 64
-_TO_READ_DATA_SOON = 0, 3, 1  # the hints of llvm.prefetch
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no register straddles two."""
-    return _aligned(np.zeros, shape)
-
-
-def aligned_empty(*shape: int) -> Floats:
-    return _aligned(np.empty, shape)
-
-
-def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
-    size = math.prod(shape)
-    spacious = allocate(size + _CACHE_LINE // 8)
-    skip = -spacious.ctypes.data % _CACHE_LINE // 8
-    return spacious[skip : skip + size].reshape(shape)
 
 
 class LanesType(types.Type):
@@ -64,7 +41,7 @@ class LanesType(types.Type):
         return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
-class _MaskType(types.Type):
+class MaskType(types.Type):
     def __init__(self, width: int) -> None:
         super().__init__(f"Mask{width}")
         self.width = width
@@ -75,9 +52,9 @@ class _MaskType(types.Type):
 
 
 @register_model(LanesType)
-@register_model(_MaskType)
+@register_model(MaskType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: LanesType | _MaskType) -> None:
+    def __init__(self, manager: Any, kind: LanesType | MaskType) -> None:
         super().__init__(manager, kind, kind.in_llvm)
 
 
@@ -90,89 +67,6 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
     number = context.cast(builder, value, source, types.float64)
     first = builder.insert_element(target.in_llvm(ir.Undefined), number, ir.IntType(32)(0))
     return shuffle(builder, first, first, [0] * target.width)
-
-
-def address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
-    """A pointer to `width` numbers, `offset` from the start of an array."""
-    is_pointer = isinstance(kind, types.CPointer)
-    data = array if is_pointer else context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [offset]), LanesType(width).in_llvm.as_pointer())
-
-
-def row_address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
-    offset = builder.mul(values[1], values[1].type(width))
-    return address(context, builder, signature.args[0], values[0], offset, width)
-
-
-def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
-    """`load`, `store` and `spread`, for arrays with `width` lanes in each row."""
-    lanes = LanesType(width)
-
-    @intrinsic
-    def load(_: Any, array: Any, row: Any) -> Any:
-        """Row `row` of a contiguous array of shape (rows, width)."""
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(row_address(context, builder, signature, values, width), align=8)
-
-        return lanes(array, types.int64), emit
-
-    @intrinsic
-    def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-        """In an array of small integers, the values must fit, and lose their fractions."""
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            at, kept = row_address(context, builder, signature, values, width), values[2]
-            if array.dtype != types.float64:
-                whole = builder.fptosi(kept, ir.VectorType(ir.IntType(32), width))
-                kept = builder.trunc(whole, ir.VectorType(ir.IntType(array.dtype.bitwidth), width))
-            builder.store(
-                kept, builder.bitcast(at, kept.type.as_pointer()), array.dtype.bitwidth // 8
-            )
-            return context.get_dummy_value()
-
-        return types.void(array, types.int64, lanes), emit
-
-    @intrinsic
-    def spread(_: Any, number: Any) -> Any:
-        """The same number in every lane."""
-        return lanes(lanes), lambda context, builder, signature, values: values[0]
-
-    return load, store, spread
-
-
-def byte_comparison(width: int) -> Callable[..., Any]:
-    @intrinsic
-    def has_byte(_: Any, array: Any, row: Any, wanted: Any) -> Any:
-        """Which lanes of a row of int8 hold the wanted number."""
-
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            narrow = ir.VectorType(ir.IntType(8), width)
-            at = row_address(context, builder, signature, values, width)
-            found = builder.load(builder.bitcast(at, narrow.as_pointer()), align=1)
-            first = builder.insert_element(narrow(ir.Undefined), values[2], ir.IntType(32)(0))
-            return builder.icmp_signed("==", found, shuffle(builder, first, first, [0] * width))
-
-        return _MaskType(width)(array, types.int64, types.int8), emit
-
-    return has_byte
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Have a number on its way into the cache. The index may lie past the array's end."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        at = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        hints = [cgutils.int32_t(each) for each in _TO_READ_DATA_SOON]
-        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (at, *hints)])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [at, *hints]
-        )
-        return context.get_dummy_value()
-
-    return types.void(array, types.int64), emit
 
 
 @intrinsic
@@ -277,14 +171,14 @@ _define_binary([operator.add, operator.iadd], LanesType, LanesType, "fadd")
 _define_binary([operator.sub, operator.isub], LanesType, LanesType, "fsub")
 _define_binary([operator.mul, operator.imul], LanesType, LanesType, "fmul")
 _define_binary([operator.truediv], LanesType, LanesType, "fdiv")
-_define_binary([operator.lt], LanesType, _MaskType, "fcmp_ordered", "<")
-_define_binary([operator.le], LanesType, _MaskType, "fcmp_ordered", "<=")
-_define_binary([operator.gt], LanesType, _MaskType, "fcmp_ordered", ">")
-_define_binary([operator.ge], LanesType, _MaskType, "fcmp_ordered", ">=")
-_define_binary([operator.eq], LanesType, _MaskType, "fcmp_ordered", "==")
-_define_binary([operator.and_], _MaskType, _MaskType, "and_")
-_define_binary([operator.or_], _MaskType, _MaskType, "or_")
-_define_unary(operator.invert, _MaskType, lambda builder, values: builder.not_(*values))
+_define_binary([operator.lt], LanesType, MaskType, "fcmp_ordered", "<")
+_define_binary([operator.le], LanesType, MaskType, "fcmp_ordered", "<=")
+_define_binary([operator.gt], LanesType, MaskType, "fcmp_ordered", ">")
+_define_binary([operator.ge], LanesType, MaskType, "fcmp_ordered", ">=")
+_define_binary([operator.eq], LanesType, MaskType, "fcmp_ordered", "==")
+_define_binary([operator.and_], MaskType, MaskType, "and_")
+_define_binary([operator.or_], MaskType, MaskType, "or_")
+_define_unary(operator.invert, MaskType, lambda builder, values: builder.not_(*values))
 _define_unary(operator.neg, LanesType, lambda builder, values: builder.fneg(*values))
 _define_unary(abs, LanesType, lambda builder, values: _call_llvm(builder, "fabs", values))
 

@@ -6,7 +6,8 @@ from scipy.integrate import DOP853
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, spread, store
 from sampler.numerics.kernels.jit import Floats, kernel, step
-from sampler.numerics.kernels.vectors import Lanes, aligned_zeros, multiply_add, square_root
+from sampler.numerics.kernels.memory import aligned_zeros
+from sampler.numerics.kernels.vectors import Lanes, multiply_add, square_root
 from sampler.numerics.ode.pack import (
     Pack,
     count_controlled,

@@ -12,7 +12,7 @@ import numpy as np
 
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.jit import Floats
-from sampler.numerics.kernels.vectors import aligned_zeros
+from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.ode import dormand_prince
 from sampler.numerics.ode.dynamics import Dynamics
 from sampler.numerics.ode.pack import SCALARS, Model, Outcome, Pack, layout, scalars_of

@@ -14,10 +14,10 @@ from numpy.polynomial import Legendre, polynomial
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, spread, store
 from sampler.numerics.kernels.jit import Floats, call, kernel, routine, step
+from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.vectors import (
     Lanes,
     Mask,
-    aligned_zeros,
     lane_bits,
     larger,
     multiply_add,

@@ -16,14 +16,8 @@ import numpy as np
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, spread, store
 from sampler.numerics.kernels.jit import Floats, Integers, kernel, routine, step
-from sampler.numerics.kernels.vectors import (
-    Lanes,
-    Mask,
-    aligned_zeros,
-    lane_bits,
-    square_root,
-    where,
-)
+from sampler.numerics.kernels.memory import aligned_zeros
+from sampler.numerics.kernels.vectors import Lanes, Mask, lane_bits, square_root, where
 from sampler.numerics.optimize.circuit import FIRST_INPUT, ZERO, Circuit, Value
 from sampler.numerics.optimize.program import Program, assemble, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping

@@ -18,8 +18,9 @@ import numpy as np
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, spread, store
 from sampler.numerics.kernels.jit import Floats, Integers, kernel, routine, step
+from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.tiles import TILE, gather, padded, scatter
-from sampler.numerics.kernels.vectors import Lanes, Mask, aligned_zeros, lane_bits, where
+from sampler.numerics.kernels.vectors import Lanes, Mask, lane_bits, where
 from sampler.numerics.optimize.circuit import FIRST_INPUT
 from sampler.numerics.optimize.program import Program, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping
