@@ -82,7 +82,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
     @property
     def seconds_per_sample(self) -> float:
         if self._is_verdict_only:
-            return 1e-8 * (1 + len(self.parameters.varying)) + self.parameters.seconds_per_draw
+            return 5e-9 * (1 + len(self.parameters.varying)) + self.parameters.seconds_per_draw
         return (2e-6 if self.variables else 3e-7) * self.model.size**2 + 1e-6
 
     @cached_property
