@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.special
 import scipy.stats
 from hypothesis import example, given, settings
@@ -96,6 +97,18 @@ def test_fixation_has_kimuras_probability():
     # Without selection, the mean time to either end is 2 N ln 2.
     rows = simulate({"p": 0}, [0.5], noise, 10_000, model, horizon=80)
     assert_mean(rows.p_fixation_time.fillna(rows.extinction_time), 10 * np.log(2))
+
+
+def test_fixation_under_fluctuating_selection_follows_the_scale_function():
+    """The order of this noise changes towards both bounds, and each sample has its own."""
+    noise = {"p": "sqrt(p*(1 - p)*(1 + c*p*(1 - p)))"}
+    given = {"parameters": {"c": {"values": [2, 40]}, "s": {"values": [-1, 3]}}, "horizon": 30}
+    rows = simulate({"p": "s*p*(1 - p)"}, [0.3], noise, 5000, {"ceiling": {"p": 1}}, **given)
+    p = np.linspace(0, 1, 1001)
+    for (c, s), own in rows.groupby(["c", "s"]):
+        exponent = scipy.integrate.cumulative_trapezoid(2 * s / (1 + c * p * (1 - p)), p, initial=0)
+        scale = scipy.integrate.cumulative_trapezoid(np.exp(-exponent), p, initial=0)
+        assert_mean(own.p_fixed, scale[300] / scale[-1])
 
 
 def test_a_ceiling_holds_against_additive_noise_and_against_the_drift():
