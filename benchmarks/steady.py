@@ -13,7 +13,7 @@ from sampler.jobs.reading import read_study
 from sampler.numerics.kernels.jit import Floats
 from sampler.runs.chunks import Chunk
 from sampler.runs.parts import write_part
-from sampler.statistics.collecting import tally_rows
+from sampler.statistics.collecting import tally_batches
 
 JOB = "intraguild-predation"
 SUMMARY_SAMPLES, ROW_SAMPLES, CHECKED_SAMPLES = 1 << 22, 200_000, 100_000
@@ -131,7 +131,7 @@ def check_agreement() -> None:
     """Given moduli's draws, the NumPy script must arrive at moduli's statistics."""
     study = read_study(JOB, [("store", "summary")])
     rows = study.compute(0, CHECKED_SAMPLES)
-    ours, theirs = tally_rows(study, rows), Summary()
+    ours, theirs = tally_batches(study, [rows]), Summary()
     theirs.add(np.array([rows.columns[name] for name in PARAMETERS]))
 
     for our_counts, their_counts in (
