@@ -176,11 +176,10 @@ class Results:
 
 class FrameResults(Results):
     def __init__(self, frame: Frame) -> None:
-        from sampler.statistics.collecting import tally_rows  # it imports numba
+        from sampler.statistics.collecting import tally_batches  # it imports numba
 
         self._frame, self.study, self.added = frame, frame.study, frame.added
-        tallies = (tally_rows(self.study, rows) for rows in self._every_column())
-        tally = functools.reduce(Tally.merge, tallies)
+        tally = tally_batches(self.study, self._every_column())
         self.tally = dataclasses.replace(tally, samples=sum(tally.statuses.values()))
 
     @property

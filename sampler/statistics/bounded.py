@@ -15,8 +15,8 @@ import numpy as np
 from sampler.core.study import ACCEPTED, Column, Role, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import bounded_counting
-from sampler.statistics.bounded_counting import NO_SUMS
 from sampler.statistics.counter import count_statuses, count_traits, moments_by_class, ranges_of
+from sampler.statistics.counting import NO_SUMS
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
 from sampler.statistics.tally import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, PEAKS, Tally, map_side

@@ -13,15 +13,21 @@ from numpy.typing import NDArray
 from sampler.core.study import Stability
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import has_byte, load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
+from sampler.numerics.kernels.jit import Floats, Integers, kernel
 from sampler.numerics.kernels.memory import prefetch
-from sampler.numerics.kernels.vectors import Lanes, Mask, larger, rounded_down, smaller, where
-from sampler.statistics.counting import CELLS_IN_A_WORD, Cells, Words, cell_of, count_word
+from sampler.numerics.kernels.vectors import larger, rounded_down, smaller, where
+from sampler.statistics.counting import (
+    CELLS_IN_A_WORD,
+    Cells,
+    Words,
+    add_to_sums,
+    cell_of,
+    count_word,
+    no_sums,
+    store_sums,
+)
 from sampler.statistics.tally import HISTOGRAM_BINS
 
-Sums = tuple[Lanes, Lanes, Lanes, Lanes]
-# Σ (x − centre), Σ (x − centre)², the least and the greatest, of no values.
-NO_SUMS = 0.0, 0.0, math.inf, -math.inf
 _STABLE, _UNSTABLE = Stability.STABLE.value, Stability.UNSTABLE.value
 _WORDS_IN_A_BLOCK = WIDTH // CELLS_IN_A_WORD
 _IN_EACH_CELL = 0x0001_0001_0001_0001
@@ -48,14 +54,13 @@ def sweep(
     these. `sums` has shape (class, sum, lane), with the sums in the order of NO_SUMS.
     """
     (origin, factor), words = axis, cells.view(np.uint64)
-    total, squares, low, high = NO_SUMS
-    stable = unstable = spread(total), spread(squares), spread(low), spread(high)
+    stable = unstable = no_sums()
     for block in range(len(values) // WIDTH):
         prefetch(values, block * WIDTH + _LEAD)
         is_stable = has_byte(classes, block, _STABLE)
         is_unstable = has_byte(classes, block, _UNSTABLE)
-        stable = _with(stable, load(values, block), centre, is_stable)
-        unstable = _with(unstable, load(values, block), centre, is_unstable)
+        stable = add_to_sums(stable, load(values, block), centre, is_stable)
+        unstable = add_to_sums(unstable, load(values, block), centre, is_unstable)
         found = rounded_down((load(along, block) - origin) * factor)
         found = smaller(larger(found, spread(0.0)), spread(HISTOGRAM_BINS - 1.0))
         found = where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
@@ -66,22 +71,8 @@ def sweep(
                 count_word(words[earlier + word], counts)
     for last in words[-_LAG:]:
         count_word(last, counts)
-    for row in range(len(stable)):
-        store(sums[_STABLE], row, stable[row])
-        store(sums[_UNSTABLE], row, unstable[row])
-
-
-@step
-def _with(sums: Sums, x: Lanes, centre: float, is_in: Mask) -> Sums:
-    """With some lanes of x added."""
-    total, squares, low, high = sums
-    offset, seen = x - centre, where(is_in, x, math.nan)
-    return (
-        where(is_in, total + offset, total),
-        where(is_in, squares + offset * offset, squares),
-        smaller(seen, low),
-        larger(seen, high),
-    )
+    store_sums(sums[_STABLE], stable)
+    store_sums(sums[_UNSTABLE], unstable)
 
 
 @kernel

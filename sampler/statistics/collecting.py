@@ -26,7 +26,7 @@ from sampler.statistics.targets import STABLE, main_targets
 
 
 def tally_batches(study: Study[Any], batches: Iterable[Rows]) -> Tally:
-    """No batch outlives its turn, so the next one finds its memory in the processor's cache."""
+    """No batch outlives its turn, so only one is in memory at a time."""
     bounded = BoundedTally(study) if is_bounded(study) else None
 
     def unless_added(rows: Rows) -> Tally | None:

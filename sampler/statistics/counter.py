@@ -9,7 +9,7 @@ import numpy as np
 from sampler.core.study import ACCEPTED, Column, Rows, Stability, Study
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import counting
-from sampler.statistics.counting import CELLS_IN_A_WORD, NOWHERE
+from sampler.statistics.counting import CELLS_IN_A_WORD, NO_SUMS, NOWHERE
 from sampler.statistics.effects import POWERS
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, Moments
@@ -46,7 +46,7 @@ def moments_by_class(values: list[Array], classes: Array, sizes: Array) -> Momen
 
 def _moments(values: Array, classes: Array, wanted: int, count: int) -> tuple[float, ...]:
     """Most columns are finite throughout, so others are looked for only if the mean shows them."""
-    room, infinite = np.empty((4, WIDTH)), 0
+    room, infinite = np.empty((len(NO_SUMS), WIDTH)), 0
     mean, squares, low, high = counting.moments_of(values, classes, wanted, count, room)
     if not math.isfinite(mean):
         is_wanted = classes == wanted

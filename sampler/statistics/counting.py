@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import has_byte, load, spread, store
 from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
-from sampler.numerics.kernels.vectors import larger, smaller, where
+from sampler.numerics.kernels.vectors import Lanes, Mask, larger, smaller, where
 
 Cells = NDArray[np.uint16]
 Words = NDArray[np.uint64]  # cells, taken CELLS_IN_A_WORD at a time
@@ -20,6 +20,9 @@ Classes = NDArray[np.int8]
 NOWHERE = 3 * 32 * 32
 CELLS_IN_A_WORD, _CELL_BITS = 4, 16
 _ROWS_FOR_A_CENTRE = 256
+# Σ (x − centre), Σ (x − centre)², the least and the greatest, of no values.
+NO_SUMS = 0.0, 0.0, math.inf, -math.inf
+Sums = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @kernel
@@ -49,18 +52,12 @@ def moments_of(
 def _sums(
     values: Floats, classes: Classes, wanted: int, centre: float, lanes: Floats
 ) -> tuple[float, float, float, float]:
-    """Σ (x − centre), Σ (x − centre)², the least and the greatest. `lanes` is room for these."""
-    totals = squares = spread(0.0)
-    lows, highs = spread(math.inf), spread(-math.inf)
+    """In the order of NO_SUMS. `lanes` is room for them."""
+    sums = no_sums()
     for block in range(len(values) // WIDTH):
-        x, is_in = load(values, block), has_byte(classes, block, wanted)
-        offset = where(is_in, x - centre, 0.0)
-        totals += offset
-        squares += offset * offset
-        lows, highs = where(is_in, smaller(x, lows), lows), where(is_in, larger(x, highs), highs)
-    for row, each in enumerate((totals, squares, lows, highs)):
-        store(lanes, row, each)
-    total, square, low, high = 0.0, 0.0, math.inf, -math.inf
+        sums = add_to_sums(sums, load(values, block), centre, has_byte(classes, block, wanted))
+    store_sums(lanes, sums)
+    total, square, low, high = NO_SUMS
     for lane in range(WIDTH):
         total, square = total + lanes[0, lane], square + lanes[1, lane]
         low, high = min(low, lanes[2, lane]), max(high, lanes[3, lane])
@@ -70,6 +67,30 @@ def _sums(
             total, square = total + (last - centre), square + (last - centre) ** 2
             low, high = min(low, last), max(high, last)
     return total, square, low, high
+
+
+@step
+def no_sums() -> Sums:
+    total, squares, low, high = NO_SUMS
+    return spread(total), spread(squares), spread(low), spread(high)
+
+
+@step
+def add_to_sums(sums: Sums, x: Lanes, centre: float, is_in: Mask) -> Sums:
+    total, squares, low, high = sums
+    offset, seen = x - centre, where(is_in, x, math.nan)
+    return (
+        where(is_in, total + offset, total),
+        where(is_in, squares + offset * offset, squares),
+        smaller(seen, low),
+        larger(seen, high),
+    )
+
+
+@step
+def store_sums(rows: Floats, sums: Sums) -> None:
+    for row in range(len(sums)):
+        store(rows, row, sums[row])
 
 
 @kernel

@@ -192,9 +192,8 @@ class Scheme:
             (order < _MOST_LOGARITHMIC_ORDER) | is_near
         )
         logarithmic = _logarithmic_move(distance, _inverse(distance), shock, variance)
-        return is_logarithmic.choose(logarithmic, move), is_near & ~(
-            order > 1 - pack.ORDER_TOLERANCE
-        )
+        move = is_logarithmic.choose(logarithmic, move)
+        return move, is_near & ~(order > 1 - pack.ORDER_TOLERANCE)
 
     def _spread(self, i: int, strengths: dict[int, Dual]) -> tuple[Vector, Vector]:
         """Write and return the variable's variance and steepness."""
