@@ -37,6 +37,13 @@ def quieten_dask() -> None:
     """
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    logging.getLogger("asyncio").addFilter(_is_no_stray_timer)
+
+
+def _is_no_stray_timer(record: logging.LogRecord) -> bool:
+    """Dask paces its messages by timeouts, and nobody hears one that expires as its loop stops."""
+    is_timeout = isinstance(record.exc_info, tuple) and record.exc_info[0] is TimeoutError
+    return not (is_timeout and record.getMessage().startswith("Future exception was never"))
 
 
 def study_from(
