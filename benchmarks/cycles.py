@@ -14,8 +14,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.measuring import best_seconds, use_one_core
 from benchmarks.taylor import WIDTHS, BatchIntegrator
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 
 SAMPLES, SCIPY_SAMPLES = 4000, 10
 START, PERIOD_GUESS = (1.0, 4.4), 13.5

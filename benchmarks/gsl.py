@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba import types
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 
 UNKNOWNS = 30
 _gsl = ctypes.CDLL(ctypes.util.find_library("gsl") or "libgsl.so")

@@ -7,10 +7,10 @@ import scipy.fft
 import scipy.optimize
 
 from benchmarks.measuring import best_seconds, seconds, use_one_core
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
 from sampler.kinds.fourier.sampling import Sampler
 from sampler.kinds.fourier.series import Series
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.optimize.circuit import Circuit
 from sampler.numerics.optimize.program import assemble, evaluate
 

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 from benchmarks.measuring import best_seconds, use_one_core
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 
 TRAJECTORIES, STEPS, STEP, SIGMA = 4096, 2000, 0.01, 0.01
 KICK = SIGMA * math.sqrt(STEP)  # the standard deviation of one step's noise

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.measuring import best_seconds, use_one_core
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 
 TRAJECTORIES, STEPS, STEP = 4096, 1000, 0.01
 ROOT = math.sqrt(STEP)

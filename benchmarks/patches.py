@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from benchmarks.measuring import best_seconds, use_one_core
 from benchmarks.taylor import WIDTHS, BatchIntegrator
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 
 TOLERANCE = 1e-12  # moduli's default
 CONVERGED = 1e-10  # the last of Newton's corrections to a period

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.measuring import MODULI, best_seconds, use_one_core, watch
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 from sampler.runs.chunks import Chunk
 from sampler.runs.parts import write_part
 from sampler.statistics.collecting import tally_batches

@@ -12,8 +12,8 @@ import numpy as np
 import roadrunner
 
 from benchmarks.measuring import best_seconds, use_one_core
+from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
-from sampler.numerics.kernels.jit import Floats
 
 SAMPLES = 64
 CHECKED_SAMPLES = 3  # against the reference, which takes seconds for each

@@ -6,7 +6,7 @@ from typing import Any
 import heyoka
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 
 # How many orbits share a batch. Benchmarks try each width, and report the fastest.
 WIDTHS = (4, 8, 16)

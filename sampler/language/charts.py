@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
+from sampler.core.arrays import Floats
 from sampler.language.expressions import TIME
 from sampler.language.formulas import Formulas, recorder
 from sampler.language.functions import Expr, Larger
@@ -16,7 +17,6 @@ from sampler.language.system import divided
 from sampler.numerics.kernels import duals
 from sampler.numerics.kernels.assembly import Vector
 from sampler.numerics.kernels.duals import Dual
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.ode.dynamics import Dynamics, Formula
 
 # At the exponential of this, f(x) / x has reached its limit, and is still far from 0 / 0.

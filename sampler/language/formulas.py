@@ -7,13 +7,13 @@ from typing import Any
 import sympy
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.language.evaluation import Evaluator
 from sampler.language.functions import Expr
 from sampler.numerics.kernels import duals
 from sampler.numerics.kernels.assembly import Assembly, Vector
 from sampler.numerics.kernels.batches import run_over
 from sampler.numerics.kernels.duals import Dual
-from sampler.numerics.kernels.jit import Floats
 
 # The C library's power is the slower one, but users see these values, and it makes 2^-1 exactly
 # 0.5.

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import sympy
 
+from sampler.core.arrays import Floats
 from sampler.language.evaluation import Evaluator, gross
 from sampler.language.expressions import TIME
 from sampler.language.formulas import Formulas
 from sampler.language.functions import Expr
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import null_spaces
 
 # A product is not multiplied out into more terms than this.

@@ -10,10 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats, Integers
 from sampler.core.study import Stability
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import has_byte, load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, kernel
+from sampler.numerics.kernels.batches import broadcast, has_byte, load, store
+from sampler.numerics.kernels.jit import kernel
 from sampler.numerics.kernels.memory import prefetch
 from sampler.numerics.kernels.vectors import larger, rounded_down, smaller, where
 from sampler.statistics.counting import (
@@ -62,7 +63,7 @@ def sweep(
         stable = add_to_sums(stable, load(values, block), centre, is_stable)
         unstable = add_to_sums(unstable, load(values, block), centre, is_unstable)
         found = rounded_down((load(along, block) - origin) * factor)
-        found = smaller(larger(found, spread(0.0)), spread(HISTOGRAM_BINS - 1.0))
+        found = smaller(larger(found, broadcast(0.0)), broadcast(HISTOGRAM_BINS - 1.0))
         found = where(is_unstable, found + HISTOGRAM_BINS, where(is_stable, found, 0.0))
         store(cells, block, found)
         earlier = block * _WORDS_IN_A_BLOCK - _LAG

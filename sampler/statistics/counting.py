@@ -8,10 +8,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import has_byte, load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
-from sampler.numerics.kernels.vectors import Lanes, Mask, larger, smaller, where
+from sampler.numerics.kernels.batches import broadcast, has_byte, load, store
+from sampler.numerics.kernels.jit import kernel, step
+from sampler.numerics.kernels.vectors import LaneMask, Lanes, larger, smaller, where
 
 Cells = NDArray[np.uint16]
 Words = NDArray[np.uint64]  # cells, taken CELLS_IN_A_WORD at a time
@@ -72,11 +73,11 @@ def _sums(
 @step
 def no_sums() -> Sums:
     total, squares, low, high = NO_SUMS
-    return spread(total), spread(squares), spread(low), spread(high)
+    return broadcast(total), broadcast(squares), broadcast(low), broadcast(high)
 
 
 @step
-def add_to_sums(sums: Sums, x: Lanes, centre: float, is_in: Mask) -> Sums:
+def add_to_sums(sums: Sums, x: Lanes, centre: float, is_in: LaneMask) -> Sums:
     total, squares, low, high = sums
     offset, seen = x - centre, where(is_in, x, math.nan)
     return (

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search.orbits import Effort, Orbits, is_planar
 from sampler.kinds.cycle.search.shooting import free_directions, growth, section_map
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import (
     apply,
     dot,

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle import floquet
 from sampler.kinds.cycle.measures import is_periodic
 from sampler.kinds.cycle.sampling import CycleSampler
 from sampler.kinds.cycle.search.orbits import Orbits
 from sampler.kinds.cycle.search.shooting import as_guess, shoot
 from sampler.kinds.shared.lines import Event, Line
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.flow import Flow
 

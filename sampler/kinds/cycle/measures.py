@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle import floquet
 from sampler.kinds.cycle.problem import CycleProblem
 from sampler.kinds.cycle.profiles import Profiler, Profiles
 from sampler.kinds.cycle.search.orbits import Effort, Orbits
 from sampler.kinds.cycle.status import Status
 from sampler.kinds.shared.coefficients import coefficient_suffixes
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.flow import Flow
 

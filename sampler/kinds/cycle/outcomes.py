@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search.attractor import settle
 from sampler.kinds.cycle.search.irregular import HASTE
 from sampler.kinds.cycle.search.orbits import Effort, Orbits, rough_tolerance, width_of
 from sampler.kinds.cycle.search.shooting import finest_tolerance
 from sampler.kinds.cycle.status import Regime
 from sampler.language.flows import CompiledSystem
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, rows_of
 from sampler.numerics.ode.flow import FOREVER, Flow
 from sampler.numerics.ode.integrator import Carrying

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.core.errors import InputError
 from sampler.core.study import ACCEPTED
 from sampler.kinds.cycle.sampling import CycleSampler
 from sampler.kinds.cycle.status import Regime
 from sampler.language.expressions import TIME
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.ode.flow import Flow, first_sizes
 from sampler.numerics.ode.paths import duration_of, path_at
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.scales import Function
 from sampler.kinds.cycle.search.orbits import Effort, Orbits, width_of
 from sampler.kinds.cycle.search.shooting import CLOSED, as_guess, finest_tolerance, one_turn
 from sampler.kinds.cycle.status import Status
 from sampler.language.functions import Expr, Step
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.flow import Ending, Flow
 from sampler.numerics.ode.integrator import Carrying

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_minimum
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.linalg.stacks import norm, outer
 from sampler.numerics.ode.equilibria import averaged, find_equilibria
 from sampler.numerics.ode.flow import Flow

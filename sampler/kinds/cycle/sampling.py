@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle import forcing
 from sampler.kinds.cycle.measures import Columns, Measures, is_periodic
 from sampler.kinds.cycle.outcomes import Surveyor
@@ -16,7 +17,6 @@ from sampler.kinds.cycle.search.nested import nested
 from sampler.kinds.cycle.search.orbits import Effort, Orbits
 from sampler.kinds.cycle.status import Status
 from sampler.language.flows import CompiledSystem, Samples
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import norm, rows_of
 from sampler.numerics.ode.flow import Flow
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
 from sampler.kinds.cycle.marching import March
 from sampler.kinds.cycle.measures import is_periodic
@@ -13,7 +14,6 @@ from sampler.kinds.cycle.status import Status
 from sampler.kinds.shared.branches import Branch, Branches
 from sampler.kinds.shared.continuation import Equations
 from sampler.kinds.shared.lines import Event, Line
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import rows_of
 from sampler.numerics.ode.paths import peaks_of
 

@@ -8,8 +8,9 @@ over each prey's losses. ρ is the share of a species' gains from eating, and σ
 from being eaten.
 """
 
+from sampler.core.arrays import Floats
 from sampler.kinds.foodweb.columns import GAMMA, MU, PHI, PREDATION, PRODUCTION, PSI, SWITCHING
-from sampler.numerics.kernels.jit import Floats, step
+from sampler.numerics.kernels.jit import step
 
 
 @step

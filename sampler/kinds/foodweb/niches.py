@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.foodweb.columns import Stream
 from sampler.kinds.foodweb.topology import find_fault
-from sampler.numerics.kernels.jit import Floats, Integers, routine, step
+from sampler.numerics.kernels.jit import routine, step
 from sampler.numerics.kernels.streams import philox4x64, to_uniform
 
 # The connectance must come this close, or as close as a whole number of links can.

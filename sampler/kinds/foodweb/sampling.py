@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.foodweb.columns import STRUCTURE, TRAITS, Status, Stream
 from sampler.kinds.foodweb.jacobian import build_jacobian
 from sampler.kinds.foodweb.niches import Niches, draw_plain, draw_whole
 from sampler.kinds.foodweb.own_web import OwnWeb
 from sampler.kinds.foodweb.topology import find_fault, measure_structure
-from sampler.numerics.kernels.jit import Floats, Integers, kernel, step
+from sampler.numerics.kernels.jit import kernel, step
 from sampler.numerics.kernels.lanes import padded
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.streams import philox4x64, to_normal, to_uniform

@@ -2,8 +2,9 @@
 
 import math
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.foodweb.columns import Status
-from sampler.numerics.kernels.jit import Floats, Integers, step
+from sampler.numerics.kernels.jit import step
 
 
 @step

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats, kernel, step
+from sampler.core.arrays import Floats
+from sampler.numerics.kernels.jit import kernel, step
 
 _POINTS_PER_HARMONIC = 12
 _NEWTON_STEPS = 5

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.fourier import flow
 from sampler.kinds.fourier.minimum import lowest_values
 from sampler.kinds.fourier.series import Series
 from sampler.kinds.fourier.spec import SCALES, FourierSpec
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.kernels.streams import numpy_uniforms
 from sampler.numerics.optimize import levenberg_marquardt, nelder_mead
 from sampler.numerics.optimize.program import Program, assemble, evaluate

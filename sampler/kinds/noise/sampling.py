@@ -3,6 +3,7 @@
 import numpy as np
 import sympy
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.noise.engine.following import simulate
 from sampler.kinds.noise.engine.pack import (
     FIELDS,
@@ -16,7 +17,6 @@ from sampler.kinds.noise.engine.pack import (
 from sampler.kinds.noise.engine.tracing import Trace
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.kinds.noise.schemes import Scheme, compiled
-from sampler.numerics.kernels.jit import Floats, Integers
 from sampler.numerics.kernels.memory import aligned_zeros
 
 _STAGES = 4

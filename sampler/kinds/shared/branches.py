@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from sampler.core.arrays import Floats
 from sampler.kinds.shared.continuation import Continuation, Equations, Tangent
 from sampler.kinds.shared.crossings import HOPF, indicators, is_hopf
 from sampler.kinds.shared.lines import Event, Line
 from sampler.language.positivity import greatest_siphon
-from sampler.numerics.kernels.jit import Floats
 
 _MOST_SEEDS, _MOST_BRANCHES = 48, 24
 # In a point's coordinates: one this near a branch lies on it.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.shared.lines import Line
 from sampler.kinds.shared.totals import Basis
 from sampler.language.invariants import Invariants
 from sampler.language.system import System
-from sampler.numerics.kernels.jit import Floats
 
 _LONGEST_STEP, _SHORTEST_STEP, _MOST_STEPS = 0.02, 1e-7, 4000
 # A step is taken again, shorter, if the cosine of the angle through which it turns is below this.

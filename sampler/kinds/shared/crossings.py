@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 
 SADDLE_NODE, HOPF = "saddle-node or transcritical", "Hopf"
 # From points, of shape (axis, count), to their eigenvalues, of shape (count, variable).

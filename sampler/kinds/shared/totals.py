@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.linalg import stacks
 from sampler.numerics.ode.equilibria import choose_pivots
 

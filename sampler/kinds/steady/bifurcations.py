@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
 from sampler.kinds.shared import crossings
 from sampler.kinds.shared.branches import Branch, Branches
@@ -13,7 +14,6 @@ from sampler.kinds.shared.lines import Event, Line
 from sampler.kinds.steady.model import Model
 from sampler.kinds.steady.sampling import SteadySampler
 from sampler.kinds.steady.status import Status
-from sampler.numerics.kernels.jit import Floats
 
 _PLACES = np.linspace(0, 1, 401)
 # A generalized model does not know its steady state, so it cannot tell a fold from a crossing.

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.steady.status import Status
 from sampler.language.flows import CompiledSystem, Samples
 from sampler.language.system import System
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.equilibria import find_equilibria, leading_eigenvalues
 from sampler.numerics.ode.flow import Flow, Form, first_sizes

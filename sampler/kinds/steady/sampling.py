@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.kinds.shared.totals import Basis
 from sampler.kinds.steady.interior import InteriorSearch
 from sampler.kinds.steady.model import Model
@@ -17,7 +18,6 @@ from sampler.language.evaluation import gross, gross_sizes
 from sampler.language.formulas import Formulas
 from sampler.language.functions import Expr
 from sampler.language.parameters import Parameters
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg import stacks
 from sampler.numerics.linalg.stability import ROUNDING, Rightmost, rightmost
 

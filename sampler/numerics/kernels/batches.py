@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH, Compiled
-from sampler.numerics.kernels.jit import Floats, call, kernel
+from sampler.numerics.kernels.jit import call, kernel
 from sampler.numerics.kernels.memory import aligned_zeros, byte_comparison, of_width
 
-load, store, spread = of_width(WIDTH)
+load, store, broadcast = of_width(WIDTH)
 has_byte = byte_comparison(WIDTH)
 
 

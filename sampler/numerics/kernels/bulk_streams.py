@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats, kernel, step
+from sampler.core.arrays import Floats
+from sampler.numerics.kernels.jit import kernel, step
 from sampler.numerics.kernels.memory import aligned_empty
 
 _MULTIPLIERS = (np.uint64(0xD2511F53), np.uint64(0xCD9E8D57))

@@ -7,7 +7,7 @@ at each call. So a kernel cannot allocate: its caller hands it a workspace.
 import hashlib
 import threading
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -15,13 +15,10 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from sampler.numerics.kernels.cache import cache_for
 from sampler.numerics.kernels.linking import InnerCompiler
 
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
 # A literal 0 has a type of its own, for which a callee would be compiled a second time.

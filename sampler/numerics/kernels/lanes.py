@@ -4,7 +4,7 @@ from sampler.numerics.kernels.memory import of_width
 
 LANES = 4
 
-load, store, spread = of_width(LANES)
+load, store, broadcast = of_width(LANES)
 
 
 def padded(count: int) -> int:

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.vectors import LanesType, MaskType, shuffle
 
 _CACHE_LINE = 64
@@ -45,7 +45,7 @@ def row_address(context: Any, builder: Any, signature: Any, values: Any, width: 
 
 
 def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
-    """`load`, `store` and `spread`, for arrays with `width` lanes in each row."""
+    """`load`, `store` and `broadcast`, for arrays with `width` lanes in each row."""
     lanes = LanesType(width)
 
     @intrinsic
@@ -74,11 +74,11 @@ def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callab
         return types.void(array, types.int64, lanes), emit
 
     @intrinsic
-    def spread(_: Any, number: Any) -> Any:
+    def broadcast(_: Any, number: Any) -> Any:
         """The same number in every lane."""
         return lanes(lanes), lambda context, builder, signature, values: values[0]
 
-    return load, store, spread
+    return load, store, broadcast
 
 
 def byte_comparison(width: int) -> Callable[..., Any]:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Integers
 from sampler.numerics.kernels.bulk_streams import philox4x32, to_open_uniform
-from sampler.numerics.kernels.jit import Integers, routine, step
+from sampler.numerics.kernels.jit import routine, step
 
 # Purposes below this are the caller's. Each draw adds it once more.
 PURPOSES = 1 << 16

@@ -1,7 +1,7 @@
 """Several float64 values that kernels treat as one: SIMD registers, each lane a different sample.
 
-`Lanes` take `+ - * /`, `abs` and comparisons, also with plain numbers. A comparison gives
-a `Mask`, which takes `& | ~`. Each lane gets exactly the IEEE result that scalar code would give
+`Lanes` take `+ - * /`, `abs` and comparisons, also with plain numbers. A comparison gives a
+`LaneMask`, which takes `& | ~`. Each lane gets exactly the IEEE result that scalar code would give
 it, on any processor, so a sample's bits do not depend on its neighbours.
 """
 
@@ -25,7 +25,7 @@ from sampler.numerics.kernels.jit import step
 
 # Both exist only inside kernels; these names are for annotations.
 Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
+LaneMask: TypeAlias = Any
 
 
 class LanesType(types.Type):
@@ -43,7 +43,7 @@ class LanesType(types.Type):
 
 class MaskType(types.Type):
     def __init__(self, width: int) -> None:
-        super().__init__(f"Mask{width}")
+        super().__init__(f"LaneMask{width}")
         self.width = width
 
     @property

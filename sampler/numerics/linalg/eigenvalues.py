@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats, routine, step
+from sampler.core.arrays import Floats
+from sampler.numerics.kernels.jit import routine, step
 from sampler.numerics.kernels.lanes import LANES, load, store
 
 _EPSILON = 2.0**-52

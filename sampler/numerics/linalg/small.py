@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels import elementary
 from sampler.numerics.kernels.assembly import Assembly, Compiled, Operand, Vector
 from sampler.numerics.kernels.batches import run_over
-from sampler.numerics.kernels.jit import Floats
 
 MOST_ROWS = 3
 # A root is kept if rounding in the polynomial moves it by at most this many of its last bits,

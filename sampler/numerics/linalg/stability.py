@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.linalg.small import MOST_ROWS, rightmost_of_small
 from sampler.numerics.linalg.stacks import eigenvalues, norm, product
 

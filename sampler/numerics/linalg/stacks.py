@@ -9,7 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats, kernel
+from sampler.core.arrays import Floats
+from sampler.numerics.kernels.jit import kernel
 
 Stacks = TypeVar("Stacks", bound=NamedTuple)
 

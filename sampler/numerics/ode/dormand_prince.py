@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.integrate import DOP853
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, kernel, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import kernel, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.vectors import Lanes, multiply_add, square_root
 from sampler.numerics.ode.pack import (
@@ -75,7 +76,7 @@ def _combine(pack: Pack, stages: Floats, weights: Floats, second: int, end: int,
 @step
 def _estimate_error(pack: Pack, stages: Floats, length: Lanes) -> None:
     """Hairer's blend of the two embedded estimates."""
-    fifth_squares = third_squares = spread(0.0)
+    fifth_squares = third_squares = broadcast(0.0)
     second = _SECOND[_STAGES]
     for row in range(count_controlled(pack.model)):
         weight = load(pack.weight, row) * length
@@ -92,7 +93,7 @@ def _estimate_error(pack: Pack, stages: Floats, length: Lanes) -> None:
 @step
 def _estimate_stiffness(pack: Pack, stages: Floats, length: Lanes, moving: int) -> None:
     """The last stage and the new state share a time, so their slopes differ by J × their gap."""
-    slopes = states = spread(0.0)
+    slopes = states = broadcast(0.0)
     for row in range(moving):
         weight = load(pack.weight, row)
         slope_gap = (load(pack.trial_slope, row) - load(stages[_STAGES - 1], row)) * weight

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.linalg.stacks import (
     dot,
     eigenvalues,

@@ -6,7 +6,8 @@ aimed at it, until one ends so near that the cubic is exact. So this needs nothi
 
 import math
 
-from sampler.numerics.kernels.jit import Floats, Integers, routine, step
+from sampler.core.arrays import Floats, Integers
+from sampler.numerics.kernels.jit import routine, step
 from sampler.numerics.ode.pack import TINY, Outcome, Pack
 
 Cubic = tuple[float, float, float, float]

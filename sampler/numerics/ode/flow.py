@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.linalg.stacks import apply, dot, norm, product, solve
 from sampler.numerics.ode.dynamics import Dynamics
 from sampler.numerics.ode.integrator import Carrying, Trips

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.ode import dormand_prince
 from sampler.numerics.ode.dynamics import Dynamics

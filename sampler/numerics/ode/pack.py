@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, call, routine, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import call, routine, step
 from sampler.numerics.kernels.vectors import Lanes, larger, multiply_add, smaller
 
 # The rows of `inputs`, which generated code reads. In a forced trip, TIME counts from LAP_START.
@@ -217,7 +218,7 @@ def weigh(pack: Pack) -> None:
         store(pack.weight, size, 1.0 / (tolerance * (1.0 + _greatest(pack, size, 1))))
     if not columns:
         return
-    norm = spread(0.0)
+    norm = broadcast(0.0)
     for i in range(size):
         if not model.is_relative[i]:
             norm = larger(norm, _greatest(pack, first + i * columns, columns) / load(pack.unit, i))
@@ -231,7 +232,7 @@ def weigh(pack: Pack) -> None:
 
 @step
 def _greatest(pack: Pack, first: int, count: int) -> Lanes:
-    found = spread(0.0)
+    found = broadcast(0.0)
     for row in range(first, first + count):
         found = larger(found, larger(abs(load(pack.state, row)), abs(load(pack.trial, row))))
     return found

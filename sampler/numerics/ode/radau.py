@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Legendre, polynomial
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, call, kernel, routine, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import call, kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.vectors import (
+    LaneMask,
     Lanes,
-    Mask,
     lane_bits,
     larger,
     multiply_add,
@@ -129,7 +130,7 @@ def attempt(pack: Pack, work: Workspace) -> None:
 
 @step
 def _combine(stages: Floats, weights: Floats, row: int) -> Lanes:
-    total = spread(0.0)
+    total = broadcast(0.0)
     for stage in range(_STAGES):
         total = multiply_add(load(stages, stage * stages.shape[1] + row), weights[stage], total)
     return total
@@ -147,7 +148,7 @@ def _guess(pack: Pack, work: Workspace, length: Lanes) -> None:
                 work.series[degree], row, where(was_taken, latest, load(work.series[degree], row))
             )
         for stage in range(_STAGES):
-            at, value = ratio * _NODES[stage], spread(0.0)
+            at, value = ratio * _NODES[stage], broadcast(0.0)
             for degree in range(_STAGES - 1, -1, -1):
                 value = (value + load(work.series[degree], row)) * at
             store(work.increments[stage], row, where(ratio <= _LONGEST_GUESS, value, 0.0))
@@ -197,10 +198,10 @@ def _invert_in_place(real: Floats, imaginary: Floats, size: int) -> None:
 
 
 @step
-def _iterate(pack: Pack, work: Workspace, length: Lanes) -> Mask:
+def _iterate(pack: Pack, work: Workspace, length: Lanes) -> LaneMask:
     """Newton's method on Z. A lane stops changing once it has converged or diverged."""
     model, is_going = pack.model, get(pack.lane.trip) >= 0.0
-    has_converged, last_change = ~is_going, spread(np.inf)
+    has_converged, last_change = ~is_going, broadcast(np.inf)
     enough = larger(_ROUNDING / get(pack.lane.tolerance), _CONVERGED)
     for _ in range(_ITERATIONS):
         for stage in range(_STAGES):
@@ -209,7 +210,7 @@ def _iterate(pack: Pack, work: Workspace, length: Lanes) -> Mask:
             set_time(pack, _NODES[stage])
             differentiate(pack, pack.trial, work.slopes[stage])
         weigh(pack)
-        squares = spread(0.0)
+        squares = broadcast(0.0)
         for column in range(-1, model.columns):
             squares += _correct(pack, work, length, is_going, column)
         for row in range(model.size, model.size + model.integrals):
@@ -234,7 +235,7 @@ def _rows_of(pack: Pack, column: int) -> tuple[int, int]:
 
 
 @step
-def _correct(pack: Pack, work: Workspace, length: Lanes, is_going: Mask, column: int) -> Lanes:
+def _correct(pack: Pack, work: Workspace, length: Lanes, is_going: LaneMask, column: int) -> Lanes:
     """One correction of a column's Z. Returns the sum of its squares, in tolerances."""
     size, (first, stride) = pack.model.size, _rows_of(pack, column)
     real, imaginary = work.modes[0], work.modes[1]
@@ -247,7 +248,7 @@ def _correct(pack: Pack, work: Workspace, length: Lanes, is_going: Mask, column:
     for mode in range(_MODES):
         inverse = work.inverses[int(column >= 0), mode]
         for i in range(size):
-            a = b = spread(0.0)
+            a = b = broadcast(0.0)
             for stage in range(_STAGES):
                 residual, weight = load(work.residuals[stage], i), _TO_MODES[mode, stage]
                 a, b = (
@@ -257,7 +258,7 @@ def _correct(pack: Pack, work: Workspace, length: Lanes, is_going: Mask, column:
             store(real, i, a)
             store(imaginary, i, b)
         for i in range(size):
-            a = b = spread(0.0)
+            a = b = broadcast(0.0)
             for j in range(size):
                 c, d = load(inverse[0], i * size + j), load(inverse[1], i * size + j)
                 a += c * load(real, j) - d * load(imaginary, j)
@@ -265,7 +266,7 @@ def _correct(pack: Pack, work: Workspace, length: Lanes, is_going: Mask, column:
             for stage in range(_STAGES):
                 changes, weight = work.changes[stage], _FROM_MODES[stage, mode]
                 store(changes, i, load(changes, i) + (a * weight.real - b * weight.imag))
-    squares = spread(0.0)
+    squares = broadcast(0.0)
     for stage in range(_STAGES):
         for i in range(size):
             row, change = first + i * stride, where(is_going, load(work.changes[stage], i), 0.0)
@@ -282,14 +283,14 @@ def _estimate_error(pack: Pack, work: Workspace, length: Lanes) -> Lanes:
     for row in range(count_controlled(pack.model)):
         implied = _combine(work.increments, _TO_START_SLOPE, row)
         store(misses, row, length * load(pack.slope, row) - implied)
-    squares = spread(0.0)
+    squares = broadcast(0.0)
     if pack.model.integrals:
         error = load(misses, size) * load(pack.weight, size) * (1 / _SHIFTS[0].real)
         squares = error * error
     for column in range(-1, pack.model.columns):
         (first, stride), inverse = _rows_of(pack, column), work.inverses[int(column >= 0), 0, 0]
         for i in range(size):
-            error = spread(0.0)
+            error = broadcast(0.0)
             for j in range(size):
                 error += load(inverse, i * size + j) * load(misses, first + j * stride)
             error *= load(pack.weight, first + i * stride)

@@ -8,12 +8,13 @@ import math
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import step
 from sampler.numerics.kernels.vectors import (
+    LaneMask,
     Lanes,
-    Mask,
     lane_bits,
     larger,
     multiply_add,
@@ -108,9 +109,9 @@ def _shortest_step(time: Lanes) -> Lanes:
 
 
 @step
-def _inspect(pack: Pack, is_accurate: Mask) -> Lanes:
+def _inspect(pack: Pack, is_accurate: LaneMask) -> Lanes:
     """Look for events in the accurate steps. Returns the heights above the section after them."""
-    scalars, height = pack.lane, spread(0.0)
+    scalars, height = pack.lane, broadcast(0.0)
     for i in range(pack.model.size):
         height = multiply_add(
             load(pack.trial, i) - load(pack.anchor, i), load(pack.normal, i), height
@@ -130,7 +131,7 @@ def _inspect(pack: Pack, is_accurate: Mask) -> Lanes:
 
 
 @step
-def _adapt(pack: Pack, is_refused: Mask, is_natural: Mask) -> None:
+def _adapt(pack: Pack, is_refused: LaneMask, is_natural: LaneMask) -> None:
     """Choose the next step. One that was cut short and taken says nothing about it."""
     scalars, length = pack.lane, get(pack.lane.step)
     factor = larger(get(scalars.factor), _LEAST_FACTOR)
@@ -147,7 +148,7 @@ def _adapt(pack: Pack, is_refused: Mask, is_natural: Mask) -> None:
 
 
 @step
-def _take(pack: Pack, is_taken: Mask, is_fresh: Mask) -> Mask:
+def _take(pack: Pack, is_taken: LaneMask, is_fresh: LaneMask) -> LaneMask:
     """Move to the trial state. Returns the lanes that have left their bounds."""
     scalars, model, time, length = pack.lane, pack.model, get(pack.lane.time), get(pack.lane.step)
     barrier = get(scalars.barrier)
@@ -180,9 +181,9 @@ def _note_peaks(pack: Pack, time: Lanes) -> None:
 
 
 @step
-def _normalize(pack: Pack, is_taken: Mask) -> None:
+def _normalize(pack: Pack, is_taken: LaneMask) -> None:
     """M obeys a linear equation, so scaling it by a power of two changes no digit."""
-    first, largest = pack.model.size + pack.model.integrals, spread(0.0)
+    first, largest = pack.model.size + pack.model.integrals, broadcast(0.0)
     for row in range(first, len(pack.state)):
         largest = larger(largest, abs(load(pack.state, row)))
     is_large = is_taken & (largest > _LARGEST_TANGENT)

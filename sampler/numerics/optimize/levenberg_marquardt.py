@@ -13,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, kernel, routine, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
-from sampler.numerics.kernels.vectors import Lanes, Mask, lane_bits, square_root, where
+from sampler.numerics.kernels.vectors import LaneMask, Lanes, lane_bits, square_root, where
 from sampler.numerics.optimize.circuit import FIRST_INPUT, ZERO, Circuit, Value
 from sampler.numerics.optimize.program import Program, assemble, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping
@@ -138,7 +139,7 @@ def _form_matrix(work: _Work) -> None:
     shift = load(work.damping, 0) * square_root(load(work.value, 0)) + _LEAST_SHIFT
     for row in range(equations):
         for first in range(0, row + 1, _BLOCK):
-            a = b = c = d = spread(0.0)
+            a = b = c = d = broadcast(0.0)
             for index in range(unknowns):
                 entry = load(jacobian, row * unknowns + index)
                 a += entry * load(jacobian, first * unknowns + index)
@@ -155,7 +156,7 @@ def _form_matrix(work: _Work) -> None:
 def _factorize(matrix: Floats, size: int) -> None:
     """Cholesky, in place, with the diagonal inverted. A breakdown gives NaN, so the step fails."""
     for column in range(size):
-        inverse = spread(0.0)
+        inverse = broadcast(0.0)
         for row in range(column, size):
             entry = load(matrix, row * size + column)
             entry -= _dot(matrix, row * size, 1, matrix[column * size :], column)
@@ -176,10 +177,10 @@ def _substitute(work: _Work) -> None:
 
 
 @step
-def _try_step(objective: Program, work: _Work, stopping: Stopping) -> Mask:
+def _try_step(objective: Program, work: _Work, stopping: Stopping) -> LaneMask:
     """Move the lanes in which the step lowers the objective. Returns those that have settled."""
     unknowns = len(work.point)
-    is_short = spread(0.0) == 0.0
+    is_short = broadcast(0.0) == 0.0
     for index in range(unknowns):
         change = _dot(work.jacobian, index, unknowns, work.weights, len(work.weights))
         store(work.trial, FIRST_INPUT + index, load(work.point, index) - change)
@@ -200,7 +201,7 @@ def _try_step(objective: Program, work: _Work, stopping: Stopping) -> Mask:
 
 @step
 def _dot(matrix: Floats, first: int, stride: int, vector: Floats, count: int) -> Lanes:
-    total = spread(0.0)
+    total = broadcast(0.0)
     for index in range(count):
         total += load(matrix, first + index * stride) * load(vector, index)
     return total

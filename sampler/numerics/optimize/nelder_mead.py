@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, Integers, kernel, routine, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.tiles import TILE, gather, padded, scatter
-from sampler.numerics.kernels.vectors import Lanes, Mask, lane_bits, where
+from sampler.numerics.kernels.vectors import LaneMask, Lanes, lane_bits, where
 from sampler.numerics.optimize.circuit import FIRST_INPUT
 from sampler.numerics.optimize.program import Program, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping
@@ -100,7 +101,7 @@ def _search(
         if lane < count:
             _begin(objective, slots, simplices, lane, starts, stopping, moves)
     unfinished, upcoming = count, WIDTH
-    previous = spread(0.0)
+    previous = broadcast(0.0)
     shrinking = 0
     while True:
         flagged = shrinking | lane_bits(_may_have_finished(simplices, stopping))
@@ -148,7 +149,7 @@ def _evaluate(objective: Program, slots: Floats) -> Lanes:
 
 
 @step
-def _advance(simplices: _Simplices, value: Lanes, reflected: Lanes, moves: Moves) -> Mask:
+def _advance(simplices: _Simplices, value: Lanes, reflected: Lanes, moves: Moves) -> LaneMask:
     """Act on the value of each lane's proposal. Returns the lanes that have to shrink.
 
     An expansion or a contraction always follows a reflection, whose value is `reflected`.
@@ -176,7 +177,7 @@ def _advance(simplices: _Simplices, value: Lanes, reflected: Lanes, moves: Moves
 
 
 @step
-def _replace_worst(simplices: _Simplices, move: Lanes, accept: Mask) -> None:
+def _replace_worst(simplices: _Simplices, move: Lanes, accept: LaneMask) -> None:
     """The point is computed again, so a failed expansion falls back on its reflection for free."""
     offsets = load(simplices.offsets, simplices.size)
     for column in range(0, simplices.width, TILE):
@@ -190,7 +191,9 @@ def _replace_worst(simplices: _Simplices, move: Lanes, accept: Mask) -> None:
 
 
 @step
-def _replace_coordinate(simplices: _Simplices, move: Lanes, accept: Mask, coordinate: int) -> Lanes:
+def _replace_coordinate(
+    simplices: _Simplices, move: Lanes, accept: LaneMask, coordinate: int
+) -> Lanes:
     total, worst = load(simplices.total, coordinate), load(simplices.worst, coordinate)
     point = where(accept, _moved(simplices, total, worst, move), worst)
     store(simplices.total, coordinate, total + (point - worst))
@@ -216,7 +219,7 @@ def _insert_vertex(simplices: _Simplices, value: Lanes) -> None:
 
 
 @step
-def _may_have_finished(simplices: _Simplices, stopping: Stopping) -> Mask:
+def _may_have_finished(simplices: _Simplices, stopping: Stopping) -> LaneMask:
     """A cheap sieve before `_has_finished`. It looks only at the outlier that was found last."""
     span = load(simplices.values, simplices.size) - load(simplices.values, 0)
     is_small = span <= stopping.value_tolerance

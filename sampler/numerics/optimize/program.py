@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, store
-from sampler.numerics.kernels.jit import Floats, call, compile_generated, kernel, routine, step
+from sampler.numerics.kernels.jit import call, compile_generated, kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.tiles import padded
 from sampler.numerics.optimize.circuit import FIRST_INPUT, ONE_SLOT, Circuit, Product, Value

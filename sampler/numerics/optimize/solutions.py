@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats, Integers
+from sampler.core.arrays import Floats, Integers
 
 
 class Stopping(NamedTuple):

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
+from sampler.core.arrays import Floats
 from sampler.core.study import ACCEPTED
 from sampler.kinds.cycle.paths import Paths
 from sampler.kinds.cycle.scales import Function
 from sampler.kinds.cycle.study import CycleStudy
 from sampler.kinds.shared.coefficients import spectrum_of
 from sampler.kinds.shared.figures import side_legends
-from sampler.numerics.kernels.jit import Floats
 from sampler.statistics.fates import EXTINCT
 
 _MOST_CURVES, _MOST_HARMONICS = 12, 17

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search import fading
 from sampler.kinds.cycle.search.irregular import ROUND, measure_stretching
 from sampler.kinds.cycle.search.orbits import (
@@ -22,7 +23,6 @@ from sampler.kinds.cycle.search.orbits import (
 )
 from sampler.kinds.cycle.search.shooting import Guess, growth, shoot
 from sampler.kinds.cycle.status import Regime, Status
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.equilibria import find_equilibria, is_singular, leading_eigenvalues
 from sampler.numerics.ode.flow import (

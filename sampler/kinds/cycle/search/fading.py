@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sampler.numerics.kernels.jit import Floats
+from sampler.core.arrays import Floats
 from sampler.numerics.ode.flow import UNDERFLOW, Flow, Form
 
 # A population that stays this far below its peak, in logarithms, and falls, is put to the test.

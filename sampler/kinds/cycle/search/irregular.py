@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search.orbits import rough_tolerance
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
 from sampler.numerics.ode.flow import Flow
 from sampler.numerics.ode.pack import Outcome

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search.attractor import fate_of, settle
 from sampler.kinds.cycle.search.orbits import (
     ROUGH_TOLERANCE,
@@ -16,7 +17,6 @@ from sampler.kinds.cycle.search.orbits import (
 )
 from sampler.kinds.cycle.search.shooting import Guess, shoot
 from sampler.kinds.cycle.status import Status
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.equilibria import find_equilibria, leading_eigenvalues
 from sampler.numerics.ode.flow import Ending, Flow, Form, Section, first_sizes

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.status import Status
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import norm
 from sampler.numerics.ode.flow import Flow
 

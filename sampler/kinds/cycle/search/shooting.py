@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.cycle.search.orbits import (
     Effort,
     Orbits,
@@ -13,7 +14,6 @@ from sampler.kinds.cycle.search.orbits import (
     width_of,
 )
 from sampler.kinds.cycle.status import Status
-from sampler.numerics.kernels.jit import Floats
 from sampler.numerics.linalg.stacks import (
     apply,
     assign,

@@ -7,6 +7,7 @@ pass for an extinction.
 
 import numpy as np
 
+from sampler.core.arrays import Floats
 from sampler.kinds.noise.engine.pack import (
     ABOVE_ZERO,
     BEFORE,
@@ -30,8 +31,8 @@ from sampler.kinds.noise.engine.pack import (
 )
 from sampler.kinds.noise.engine.probes import probe
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import ZERO, Floats, routine, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import ZERO, routine, step
 from sampler.numerics.kernels.vectors import larger, next_lane
 
 _MORE_PARTS, _MOST_PARTS, _AGREEMENT = 4, 4096, 1e-3
@@ -67,7 +68,7 @@ def _runge_kutta(
 def _migrate(model: Model, pack: Pack, table: Floats, field: int, first: int, last: int) -> None:
     for variable in range(table.shape[2]):
         rates = pack.inputs[variable]
-        least = spread(0.0 if model.has_floor[variable] else -LARGEST)
+        least = broadcast(0.0 if model.has_floor[variable] else -LARGEST)
         for link, weight in enumerate(model.weights):
             one, other = table[model.links[link, 0]], table[model.links[link, 1]]
             here, there = one[field, variable], other[field, variable]

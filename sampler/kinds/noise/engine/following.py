@@ -7,6 +7,7 @@ conserved quantity stays conserved, where Euler's method would spiral outwards.
 
 import math
 
+from sampler.core.arrays import Floats
 from sampler.kinds.noise.engine.drift import drift
 from sampler.kinds.noise.engine.kicks import kick
 from sampler.kinds.noise.engine.normals import draw, kicks_in_a_draw
@@ -23,7 +24,7 @@ from sampler.kinds.noise.engine.pack import (
     settle,
 )
 from sampler.kinds.noise.engine.tracing import Trace, record
-from sampler.numerics.kernels.jit import ZERO, Floats, kernel, routine, step
+from sampler.numerics.kernels.jit import ZERO, kernel, routine, step
 
 # Keeps rounding from adding a step to a stretch that is a whole number of them long.
 _JUST_UNDER_ONE = 1 - 1e-12

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.noise.engine.pack import KICKS_IN_A_DRAW, Model, Pack, blocks_for, evaluate
 from sampler.numerics.kernels.bulk_streams import philox4x32, to_open_uniform
-from sampler.numerics.kernels.jit import ZERO, Floats, Integers, never_inline, routine, step
+from sampler.numerics.kernels.jit import ZERO, never_inline, routine, step
 
 # Added to a source's purpose, it gives the numbers that tell a step's two halves apart.
 _HALVES = 1 << 15

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load
-from sampler.numerics.kernels.jit import ZERO, Floats, Integers, call, step
+from sampler.numerics.kernels.jit import ZERO, call, step
 from sampler.numerics.kernels.vectors import lane_bits, next_lane
 
 LANES = 64  # so that one integer has a bit for each

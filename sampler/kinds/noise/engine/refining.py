@@ -6,6 +6,7 @@ left of the step waits there until the others have finished.
 
 import math
 
+from sampler.core.arrays import Floats
 from sampler.kinds.noise.engine.bessel import root_step
 from sampler.kinds.noise.engine.normals import fill_normals
 from sampler.kinds.noise.engine.pack import (
@@ -36,8 +37,8 @@ from sampler.kinds.noise.engine.places import (
 )
 from sampler.kinds.noise.engine.probes import blocks_around, evaluate_probes
 from sampler.numerics.kernels.assembly import WIDTH
-from sampler.numerics.kernels.batches import load, spread, store
-from sampler.numerics.kernels.jit import Floats, step
+from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.jit import step
 from sampler.numerics.kernels.variates import PURPOSES, uniform
 from sampler.numerics.kernels.vectors import (
     exponential,
@@ -104,7 +105,7 @@ def _part(pack: Pack, variable: int, block: int, normals: Floats) -> int:
     is_root = abs(order - 0.5) < ORDER_TOLERANCE
     moves = (left > 0.0) & (order > ORDER_TOLERANCE) & ~is_root & ~has_arrived
 
-    part = smaller(larger(part, spread(_SHORTEST_PART)), left)
+    part = smaller(larger(part, broadcast(_SHORTEST_PART)), left)
     gained, per_distance = inflow * part, 1.0 / distance
     size = square_root(variance * part) * per_distance
     # Milstein's kick, with Platen's terms for how the inflow and the curvature of g change g.

@@ -4,8 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sampler.core.arrays import Floats, Integers
 from sampler.kinds.noise.engine.pack import STATE, Model, Pack
-from sampler.numerics.kernels.jit import Floats, Integers, step
+from sampler.numerics.kernels.jit import step
 
 
 class Trace(NamedTuple):

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
+from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
 from sampler.kinds.shared import crossings
 from sampler.kinds.shared.crossings import HOPF, SADDLE_NODE, Spectrum
@@ -22,7 +23,6 @@ from sampler.kinds.steady.sampling import States
 from sampler.kinds.steady.status import Status
 from sampler.kinds.steady.study import SteadyStudy
 from sampler.language.formulas import Formulas
-from sampler.numerics.kernels.jit import Floats
 
 _STYLES: dict[str, dict[str, Any]] = {
     SADDLE_NODE: {"color": "black", "linestyle": "-"},
