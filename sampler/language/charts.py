@@ -17,7 +17,7 @@ from sampler.language.system import divided
 from sampler.numerics.kernels import duals
 from sampler.numerics.kernels.assembly import Vector
 from sampler.numerics.kernels.duals import Dual
-from sampler.numerics.ode.dynamics import Dynamics, Formula
+from sampler.numerics.ode.vector_field import Dynamics, Formula
 
 # At the exponential of this, f(x) / x has reached its limit, and is still far from 0 / 0.
 _LEAST_DIVISOR_LOGARITHM = -300

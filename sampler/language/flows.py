@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.flow import Flow, Form
 from sampler.language import positivity
 from sampler.language.charts import Chart
 from sampler.language.functions import Expr
@@ -20,7 +21,6 @@ from sampler.language.populations import Velocity, keep_positive
 from sampler.language.seasons import Seasons
 from sampler.language.system import System, divided, with_zeros
 from sampler.numerics.linalg.stacks import norm
-from sampler.numerics.ode.flow import Flow, Form
 from sampler.numerics.ode.schedules import MARGIN, Schedules
 
 Found = TypeVar("Found")

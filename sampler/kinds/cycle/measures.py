@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle import floquet
+from sampler.dynamics import floquet
+from sampler.dynamics.averages import Profiler, Profiles
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.orbits import Effort, Orbits
+from sampler.dynamics.verdicts import Status
 from sampler.kinds.cycle.problem import CycleProblem
-from sampler.kinds.cycle.profiles import Profiler, Profiles
-from sampler.kinds.cycle.search.orbits import Effort, Orbits
-from sampler.kinds.cycle.status import Status
 from sampler.kinds.shared.coefficients import coefficient_suffixes
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.flow import Flow
 
 Columns = dict[str, Any]
 
@@ -62,7 +62,7 @@ class Measures:
         }
         if flow.is_forced:
             # It imports SciPy's optimisers, which other jobs need not wait for.
-            from sampler.kinds.cycle.response import linear_response
+            from sampler.dynamics.linear_response import linear_response
 
             whole, linear = linear_response(
                 flow, orbits.row, flow.to_coordinates(profiles.mean), orbits.unit

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.attractor import settle
-from sampler.kinds.cycle.search.irregular import HASTE
-from sampler.kinds.cycle.search.orbits import Effort, Orbits, rough_tolerance, width_of
-from sampler.kinds.cycle.search.shooting import finest_tolerance
-from sampler.kinds.cycle.status import Regime
+from sampler.dynamics.attractor import settle
+from sampler.dynamics.flow import FOREVER, Flow
+from sampler.dynamics.lyapunov import HASTE
+from sampler.dynamics.orbits import Effort, Orbits, rough_tolerance, width_of
+from sampler.dynamics.shooting import finest_tolerance
+from sampler.dynamics.verdicts import Regime
 from sampler.language.flows import CompiledSystem
 from sampler.numerics.linalg.stacks import assign, rows_of
-from sampler.numerics.ode.flow import FOREVER, Flow
 from sampler.numerics.ode.integrator import Carrying
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 # An aperiodic orbit is averaged over this many steps, which are some hundreds of turns.
 _STEPS_TO_AVERAGE = 6000

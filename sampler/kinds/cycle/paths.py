@@ -9,11 +9,11 @@ import numpy as np
 from sampler.core.arrays import Floats
 from sampler.core.errors import InputError
 from sampler.core.study import ACCEPTED
+from sampler.dynamics.flow import Flow, first_sizes
+from sampler.dynamics.paths import duration_of, path_at
+from sampler.dynamics.verdicts import Regime
 from sampler.kinds.cycle.sampling import CycleSampler
-from sampler.kinds.cycle.status import Regime
 from sampler.language.expressions import TIME
-from sampler.numerics.ode.flow import Flow, first_sizes
-from sampler.numerics.ode.paths import duration_of, path_at
 
 _POINTS_IN_A_TURN, _POINTS = 1501, 20_001
 # A path is integrated more finely than a search, so it may take this many times the steps.

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.attractor import settle
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.nearest import nearest, through_starts
+from sampler.dynamics.nested import nested
+from sampler.dynamics.orbits import Effort, Orbits
+from sampler.dynamics.verdicts import Status
 from sampler.kinds.cycle import forcing
 from sampler.kinds.cycle.measures import Columns, Measures, is_periodic
 from sampler.kinds.cycle.outcomes import Surveyor
 from sampler.kinds.cycle.problem import CycleProblem
-from sampler.kinds.cycle.search.attractor import settle
-from sampler.kinds.cycle.search.nearest import nearest, through_starts
-from sampler.kinds.cycle.search.nested import nested
-from sampler.kinds.cycle.search.orbits import Effort, Orbits
-from sampler.kinds.cycle.status import Status
 from sampler.language.flows import CompiledSystem, Samples
 from sampler.numerics.linalg.stacks import norm, rows_of
-from sampler.numerics.ode.flow import Flow
 
 # Of the tables that the integrator fills, for all samples that are searched together.
 _MOST_VALUES = 1 << 20

@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from sampler.core.study import ACCEPTED, Bifurcation, Column, Extent, Role, Rows, Words, classify
 from sampler.core.symbols import symbol_of
+from sampler.dynamics.verdicts import MEANINGS, Regime, Status
 from sampler.kinds.cycle.problem import CycleProblem
 from sampler.kinds.cycle.spec import CycleSpec
-from sampler.kinds.cycle.status import MEANINGS, Regime, Status
 from sampler.kinds.shared.coefficients import coefficient_columns
 from sampler.kinds.shared.guesses import guessed_only
-from sampler.kinds.shared.lines import Line, lines_of
 from sampler.kinds.shared.study import ParameterStudy, check_columns, without_clashes
+from sampler.kinds.shared.sweeps import Line, lines_of
 from sampler.language.populations import populations_of
 
 if TYPE_CHECKING:
+    from sampler.kinds.cycle.bifurcations import Scan
     from sampler.kinds.cycle.sampling import CycleSampler
-    from sampler.kinds.cycle.scan import Scan
 
 _REGIMES_BY_INTEREST = ("cycle", "steady", "chaos", "torus")
 _MOST_REMARKED = 3
@@ -163,8 +163,8 @@ class CycleStudy(ParameterStudy[CycleSpec]):
 
     @cached_property
     def scans(self) -> list["Scan"]:
-        from sampler.kinds.cycle.scan import Scan
-        from sampler.kinds.shared.continuation import Equations
+        from sampler.dynamics.continuation.arclength import Equations
+        from sampler.kinds.cycle.bifurcations import Scan
 
         equations = None if self.problem.is_forced else Equations(self.problem.system)
         return [Scan(self.sampler, equations, line) for line in self.lines]

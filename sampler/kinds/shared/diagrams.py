@@ -11,7 +11,7 @@ from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.analysis.presentation import Section
 from sampler.core.study import Bifurcation
-from sampler.kinds.shared.lines import Line
+from sampler.kinds.shared.sweeps import Line
 
 _MARKS: dict[str, dict[str, Any]] = {
     "fold": {"color": drawing.GREY, "linestyle": "-"},

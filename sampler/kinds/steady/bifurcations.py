@@ -7,10 +7,10 @@ import numpy as np
 
 from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
-from sampler.kinds.shared import crossings
-from sampler.kinds.shared.branches import Branch, Branches
-from sampler.kinds.shared.continuation import Equations
-from sampler.kinds.shared.lines import Event, Line
+from sampler.dynamics.continuation import indicators as crossings
+from sampler.dynamics.continuation.arclength import Equations
+from sampler.dynamics.continuation.branches import Branch, Branches
+from sampler.kinds.shared.sweeps import Event, Line
 from sampler.kinds.steady.model import Model
 from sampler.kinds.steady.sampling import SteadySampler
 from sampler.kinds.steady.status import Status

@@ -9,8 +9,8 @@ import sympy
 from numpy.typing import NDArray
 
 from sampler.core.arrays import Floats
-from sampler.kinds.shared.totals import Basis
-from sampler.kinds.steady.interior import InteriorSearch
+from sampler.dynamics.interior import InteriorSearch
+from sampler.dynamics.totals import Basis
 from sampler.kinds.steady.model import Model
 from sampler.kinds.steady.screening import compile_screen
 from sampler.kinds.steady.status import Finding

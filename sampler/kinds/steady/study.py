@@ -11,8 +11,8 @@ from sampler.core.study import ACCEPTED, Bifurcation, Column, Role, Rows, Stabil
 from sampler.core.symbols import symbol_of
 from sampler.kinds.shared.eigenvalues import LEADING_EIGENVALUE
 from sampler.kinds.shared.guesses import guessed_only
-from sampler.kinds.shared.lines import Line, lines_of
 from sampler.kinds.shared.study import ParameterStudy, without_clashes
+from sampler.kinds.shared.sweeps import Line, lines_of
 from sampler.kinds.steady.hurwitz import MOST_SYMBOLIC
 from sampler.kinds.steady.model import read_model
 from sampler.kinds.steady.spec import SteadySpec

@@ -9,7 +9,7 @@ from sampler.numerics.kernels.batches import broadcast, load, store
 from sampler.numerics.kernels.jit import kernel, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.vectors import Lanes, multiply_add, square_root
-from sampler.numerics.ode.pack import (
+from sampler.numerics.ode.lanes import (
     Pack,
     count_controlled,
     differentiate,
@@ -18,7 +18,7 @@ from sampler.numerics.ode.pack import (
     set_time,
     weigh,
 )
-from sampler.numerics.ode.steering import begin_round, end_round
+from sampler.numerics.ode.step_control import begin_round, end_round
 
 # The tableau is SciPy's. Its last row gives the new state.
 _STAGES = DOP853.n_stages

@@ -8,7 +8,7 @@ import math
 
 from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.jit import routine, step
-from sampler.numerics.ode.pack import TINY, Outcome, Pack
+from sampler.numerics.ode.lanes import TINY, Outcome, Pack
 
 Cubic = tuple[float, float, float, float]
 

@@ -14,8 +14,8 @@ from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.ode import dormand_prince
-from sampler.numerics.ode.dynamics import Dynamics
-from sampler.numerics.ode.pack import SCALARS, Model, Outcome, Pack, layout, scalars_of
+from sampler.numerics.ode.lanes import SCALARS, Model, Outcome, Pack, layout, scalars_of
+from sampler.numerics.ode.vector_field import Dynamics
 
 # The kernel comes back after about this many updates of a row, so that Ctrl-C is heard.
 _UPDATES_AT_ONCE = 100_000

@@ -25,7 +25,7 @@ from sampler.numerics.kernels.vectors import (
     square_root,
     where,
 )
-from sampler.numerics.ode.pack import (
+from sampler.numerics.ode.lanes import (
     Pack,
     count_controlled,
     differentiate,
@@ -34,7 +34,7 @@ from sampler.numerics.ode.pack import (
     set_time,
     weigh,
 )
-from sampler.numerics.ode.steering import begin_round, end_round
+from sampler.numerics.ode.step_control import begin_round, end_round
 
 _STAGES, _MODES = 5, 3
 _SAFETY = 0.85

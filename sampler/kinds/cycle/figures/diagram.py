@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
-from sampler.kinds.cycle.scan import Scan
+from sampler.kinds.cycle.bifurcations import Scan
 from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_line
 
 _MOST_VARIABLES, _MOST_SCANS = 4, 3

@@ -15,10 +15,10 @@ from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
-from sampler.kinds.shared import crossings
-from sampler.kinds.shared.crossings import HOPF, SADDLE_NODE, Spectrum
+from sampler.dynamics.continuation import indicators as crossings
+from sampler.dynamics.continuation.indicators import HOPF, SADDLE_NODE, Spectrum
 from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_line
-from sampler.kinds.shared.lines import Line
+from sampler.kinds.shared.sweeps import Line
 from sampler.kinds.steady.sampling import States
 from sampler.kinds.steady.status import Status
 from sampler.kinds.steady.study import SteadyStudy

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import sampler
 import workers
 from sampler import InputError
+from sampler.dynamics.continuation import test_functions as crossings
 from sampler.jobs.reading import read_study
-from sampler.kinds.shared import crossings
 from sampler.kinds.steady import hurwitz
 from sampler.kinds.steady.figures.diagrams import Diagrams
 

@@ -22,7 +22,7 @@ from sampler.numerics.kernels.vectors import (
     where,
 )
 from sampler.numerics.ode.events import elapsed, inspect_crossing, inspect_extremes, is_near
-from sampler.numerics.ode.pack import LAP_START, TINY, Outcome, Pack, get, put
+from sampler.numerics.ode.lanes import LAP_START, TINY, Outcome, Pack, get, put
 from sampler.numerics.ode.schedules import MARGIN
 
 _LEAST_FACTOR, _GREATEST_FACTOR = 0.2, 10.0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.flow import Flow
 from sampler.numerics.linalg.stacks import (
     dot,
     eigenvalues,
@@ -14,7 +15,6 @@ from sampler.numerics.linalg.stacks import (
     projectors,
     solve,
 )
-from sampler.numerics.ode.flow import Flow
 
 _TRIALS, _LEAST_SHARE, _STAGNANT = 100, 1e-4, 0.9
 # In units: the longest step, one too short to need a test, and one that ends the search.

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.orbits import Effort, Orbits, is_planar
-from sampler.kinds.cycle.search.shooting import free_directions, growth, section_map
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.orbits import Effort, Orbits, is_planar
+from sampler.dynamics.shooting import free_directions, growth, section_map
 from sampler.numerics.linalg.stacks import (
     apply,
     dot,
@@ -17,8 +18,7 @@ from sampler.numerics.linalg.stacks import (
     projectors,
     rows_of,
 )
-from sampler.numerics.ode.flow import Flow
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 # Next to the largest multiplier, one this much smaller has few digits left.
 _BLURRED = 1e-6

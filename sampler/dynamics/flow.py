@@ -13,10 +13,10 @@ import numpy as np
 
 from sampler.core.arrays import Floats
 from sampler.numerics.linalg.stacks import apply, dot, norm, product, solve
-from sampler.numerics.ode.dynamics import Dynamics
 from sampler.numerics.ode.integrator import Carrying, Trips
-from sampler.numerics.ode.pack import CONSTANTS, DIRECTION, FREQUENCY, TINY, Outcome
+from sampler.numerics.ode.lanes import CONSTANTS, DIRECTION, FREQUENCY, TINY, Outcome
 from sampler.numerics.ode.schedules import LEAST_STEPS, MARGIN, Schedules
+from sampler.numerics.ode.vector_field import Dynamics
 
 FOREVER = 1e200
 LARGEST_VALUE, LEAST_LOGARITHM = 1e50, -1e9

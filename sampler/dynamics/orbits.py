@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.status import Status
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.verdicts import Status
 from sampler.numerics.linalg.stacks import norm
-from sampler.numerics.ode.flow import Flow
 
 # Searches only have to bring Newton's method within reach.
 ROUGH_TOLERANCE = 1e-7

@@ -7,15 +7,15 @@ import numpy as np
 
 from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
-from sampler.kinds.cycle.marching import March
+from sampler.dynamics.continuation.arclength import Equations
+from sampler.dynamics.continuation.branches import Branch, Branches
+from sampler.dynamics.continuation.cycles import March
+from sampler.dynamics.paths import peaks_of
+from sampler.dynamics.verdicts import Status
 from sampler.kinds.cycle.measures import is_periodic
 from sampler.kinds.cycle.sampling import CycleSampler
-from sampler.kinds.cycle.status import Status
-from sampler.kinds.shared.branches import Branch, Branches
-from sampler.kinds.shared.continuation import Equations
-from sampler.kinds.shared.lines import Event, Line
+from sampler.kinds.shared.sweeps import Event, Line
 from sampler.numerics.linalg.stacks import rows_of
-from sampler.numerics.ode.paths import peaks_of
 
 # A doubled cycle, or one that is shrinking away, looks like a fold this near the true point.
 _SHADOW = 1e-4

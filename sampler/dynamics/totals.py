@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.equilibria import choose_pivots
 from sampler.numerics.linalg import stacks
-from sampler.numerics.ode.equilibria import choose_pivots
 
 # A variable at zero can still make up for the others, if none that is larger is in its total.
 _LEAST_WEIGHT = 1e-9

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
+from sampler.dynamics.flow import Flow, Form, first_sizes
 from sampler.kinds.steady.status import Status
 from sampler.language.flows import CompiledSystem, Samples
 from sampler.language.system import System
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.equilibria import find_equilibria, leading_eigenvalues
-from sampler.numerics.ode.flow import Flow, Form, first_sizes
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 # In units. A population below this, at the end of a search that allows zero, is at zero.
 _ZERO = 1e-10

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.numerics.ode.flow import Flow
-from sampler.numerics.ode.pack import Outcome
+from sampler.dynamics.flow import Flow
+from sampler.numerics.ode.lanes import Outcome
 
 _TOLERANCE, _ROUGH = 1e-11, 1e-7
 _STEPS_IN_A_LEG = 48

@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.attractor import settle
-from sampler.kinds.cycle.search.orbits import Effort, Orbits, normal_to
-from sampler.kinds.cycle.search.return_map import Rays, Returns, on_ray
-from sampler.kinds.cycle.search.shooting import Guess, shoot
-from sampler.kinds.cycle.status import Status
+from sampler.dynamics.attractor import settle
+from sampler.dynamics.equilibria import find_equilibria
+from sampler.dynamics.flow import Flow, Section, first_sizes
+from sampler.dynamics.orbits import Effort, Orbits, normal_to
+from sampler.dynamics.rays import Rays, Returns, on_ray
+from sampler.dynamics.shooting import Guess, shoot
+from sampler.dynamics.verdicts import Status
 from sampler.numerics.linalg.stacks import norm, rows_of
-from sampler.numerics.ode.equilibria import find_equilibria
-from sampler.numerics.ode.flow import Flow, Section, first_sizes
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 MOST_NESTED = 16
 _MOST_UNDECIDED = 2

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.attractor import fate_of, settle
-from sampler.kinds.cycle.search.orbits import (
+from sampler.dynamics.attractor import fate_of, settle
+from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
+from sampler.dynamics.flow import Ending, Flow, Form, Section, first_sizes
+from sampler.dynamics.orbits import (
     ROUGH_TOLERANCE,
     Effort,
     Orbits,
@@ -15,12 +17,10 @@ from sampler.kinds.cycle.search.orbits import (
     rough_tolerance,
     width_of,
 )
-from sampler.kinds.cycle.search.shooting import Guess, shoot
-from sampler.kinds.cycle.status import Status
+from sampler.dynamics.shooting import Guess, shoot
+from sampler.dynamics.verdicts import Status
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.equilibria import find_equilibria, leading_eigenvalues
-from sampler.numerics.ode.flow import Ending, Flow, Form, Section, first_sizes
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 # The period may be off by this share of the guess.
 _GUESS_ERROR = 0.35

@@ -11,7 +11,7 @@ from sampler.numerics.kernels import elementary
 from sampler.numerics.kernels.assembly import Assembly, Compiled, Vector
 from sampler.numerics.kernels.batches import run_over
 from sampler.numerics.kernels.duals import Dual
-from sampler.numerics.ode.pack import CONSTANTS, DIRECTION, FREQUENCY, LAP_START, TIME
+from sampler.numerics.ode.lanes import CONSTANTS, DIRECTION, FREQUENCY, LAP_START, TIME
 
 _STATE, _INPUTS, _SLOPE, _JACOBIAN = range(4)
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle import floquet
+from sampler.dynamics import floquet
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.orbits import Orbits
+from sampler.dynamics.shooting import as_guess, shoot
 from sampler.kinds.cycle.measures import is_periodic
 from sampler.kinds.cycle.sampling import CycleSampler
-from sampler.kinds.cycle.search.orbits import Orbits
-from sampler.kinds.cycle.search.shooting import as_guess, shoot
-from sampler.kinds.shared.lines import Event, Line
+from sampler.kinds.shared.sweeps import Event, Line
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.flow import Flow
 
 _SHORTEST_STEP, _MOST_ROUNDS = 2e-10, 150
 # A step grows again after this many have counted in a row.

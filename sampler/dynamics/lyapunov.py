@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.orbits import rough_tolerance
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.orbits import rough_tolerance
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
-from sampler.numerics.ode.flow import Flow
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 from sampler.numerics.ode.schedules import LEAST_STEPS
 
 # The first round has this many blocks, and each later one a block of this many copies.

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.orbits import (
+from sampler.dynamics.flow import Flow, Section
+from sampler.dynamics.orbits import (
     Effort,
     Orbits,
     is_planar,
@@ -13,7 +14,7 @@ from sampler.kinds.cycle.search.orbits import (
     rough_tolerance,
     width_of,
 )
-from sampler.kinds.cycle.status import Status
+from sampler.dynamics.verdicts import Status
 from sampler.numerics.linalg.stacks import (
     apply,
     assign,
@@ -26,9 +27,8 @@ from sampler.numerics.linalg.stacks import (
     rows_of,
     solve,
 )
-from sampler.numerics.ode.flow import Flow, Section
 from sampler.numerics.ode.integrator import Carrying
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 _ITERATIONS = 30
 _FINEST_TOLERANCE = 2e-15

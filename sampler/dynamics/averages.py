@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.flow import Ending, Flow
+from sampler.dynamics.orbits import Effort, Orbits, width_of
+from sampler.dynamics.shooting import CLOSED, as_guess, finest_tolerance, one_turn
+from sampler.dynamics.verdicts import Status
 from sampler.kinds.cycle.scales import Function
-from sampler.kinds.cycle.search.orbits import Effort, Orbits, width_of
-from sampler.kinds.cycle.search.shooting import CLOSED, as_guess, finest_tolerance, one_turn
-from sampler.kinds.cycle.status import Status
 from sampler.language.functions import Expr, Step
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.flow import Ending, Flow
 from sampler.numerics.ode.integrator import Carrying
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 _STEPS_PER_WAVE = 10
 # A last turn must close within this many times what a search would ask.

@@ -12,20 +12,9 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search import fading
-from sampler.kinds.cycle.search.irregular import ROUND, measure_stretching
-from sampler.kinds.cycle.search.orbits import (
-    Effort,
-    Orbits,
-    normal_to,
-    rough_tolerance,
-    width_of,
-)
-from sampler.kinds.cycle.search.shooting import Guess, growth, shoot
-from sampler.kinds.cycle.status import Regime, Status
-from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.equilibria import find_equilibria, is_singular, leading_eigenvalues
-from sampler.numerics.ode.flow import (
+from sampler.dynamics import invasion as fading
+from sampler.dynamics.equilibria import find_equilibria, is_singular, leading_eigenvalues
+from sampler.dynamics.flow import (
     FOREVER,
     LEAST_LOGARITHM,
     UNDERFLOW,
@@ -34,7 +23,18 @@ from sampler.numerics.ode.flow import (
     Section,
     first_sizes,
 )
-from sampler.numerics.ode.pack import Outcome
+from sampler.dynamics.lyapunov import ROUND, measure_stretching
+from sampler.dynamics.orbits import (
+    Effort,
+    Orbits,
+    normal_to,
+    rough_tolerance,
+    width_of,
+)
+from sampler.dynamics.shooting import Guess, growth, shoot
+from sampler.dynamics.verdicts import Regime, Status
+from sampler.numerics.linalg.stacks import assign, norm, rows_of
+from sampler.numerics.ode.lanes import Outcome
 from sampler.numerics.ode.schedules import LEAST_STEPS
 
 _FIRST_WINDOW, _WINDOW_GROWTH = 32, 1.5

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.cycle.search.orbits import Effort, rough_tolerance
+from sampler.dynamics.flow import Flow, Section
+from sampler.dynamics.orbits import Effort, rough_tolerance
 from sampler.numerics.linalg.stacks import norm
-from sampler.numerics.ode.flow import Flow, Section
-from sampler.numerics.ode.pack import Outcome
+from sampler.numerics.ode.lanes import Outcome
 
 # A rise of fewer tolerances is noise, as on the closed orbits of a conservative system.
 _LEAST_RISE = 30.0

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_minimum
 
 from sampler.core.arrays import Floats
+from sampler.dynamics.equilibria import averaged, find_equilibria
+from sampler.dynamics.flow import Flow
 from sampler.numerics.linalg.stacks import norm, outer
-from sampler.numerics.ode.equilibria import averaged, find_equilibria
-from sampler.numerics.ode.flow import Flow
 
 Complexes = NDArray[np.complexfloating[Any, Any]]
 _SCAN_POINTS = 48

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.shared.lines import Line
-from sampler.kinds.shared.totals import Basis
+from sampler.dynamics.totals import Basis
+from sampler.kinds.shared.sweeps import Line
 from sampler.language.invariants import Invariants
 from sampler.language.system import System
 

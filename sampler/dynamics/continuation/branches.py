@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sampler.core.arrays import Floats
-from sampler.kinds.shared.continuation import Continuation, Equations, Tangent
-from sampler.kinds.shared.crossings import HOPF, indicators, is_hopf
-from sampler.kinds.shared.lines import Event, Line
+from sampler.dynamics.continuation.arclength import Continuation, Equations, Tangent
+from sampler.dynamics.continuation.indicators import HOPF, indicators, is_hopf
+from sampler.kinds.shared.sweeps import Event, Line
 from sampler.language.positivity import greatest_siphon
 
 _MOST_SEEDS, _MOST_BRANCHES = 48, 24

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.numerics.ode.flow import UNDERFLOW, Flow, Form
+from sampler.dynamics.flow import UNDERFLOW, Flow, Form
 
 # A population that stays this far below its peak, in logarithms, and falls, is put to the test.
 FADED = math.log(1e6)

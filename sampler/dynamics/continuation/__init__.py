@@ -1,0 +1,1 @@
+"""Bifurcations along one parameter, by continuation of equilibria and of cycles."""
