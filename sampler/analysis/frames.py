@@ -82,10 +82,10 @@ def _array(frame: pd.DataFrame, field: pa.Field) -> pa.Array:
 
 def _study_of(job: dict[str, Any], frame: pd.DataFrame) -> Study[Any]:
     study = parse_study(job | {"store": "rows"})
-    later = [column.name for column in study.columns if column.since > 1]
-    study = copy.copy(
-        study.in_format(1) if later and not frame.columns.isin(later).any() else study
-    )
+    # A frame from an older run has none of the columns that came after its format.
+    newest = max((c.since for c in study.columns if c.name in frame), default=1)
+    is_older = any(column.since > newest for column in study.columns)
+    study = copy.copy(study.in_format(newest) if is_older else study)
     # A trait is counted and not stored, so a frame has only those that are columns too.
     study.traits = {name: words for name, words in study.traits.items() if name in frame}
     return study

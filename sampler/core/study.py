@@ -18,7 +18,7 @@ from sampler.core.spec import Spec
 SpecT = TypeVar("SpecT", bound=Spec)
 
 ACCEPTED = "accepted"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_BATCH_VALUES = 1 << 22
 
 
@@ -85,7 +85,7 @@ class Rows:
 class Bifurcation(NamedTuple):
     """A point along a swept parameter at which the behaviour changes."""
 
-    type: str  # fold, transcritical, hopf, doubling or torus
+    type: str  # fold, transcritical, hopf, doubling, torus or homoclinic
     parameter: str
     value: float
     others: Mapping[str, float]  # the values of any other swept parameters
@@ -238,11 +238,16 @@ class Study(ABC, Generic[SpecT]):
             return self
         older = copy.copy(self)
         older.format_version = version
-        older.columns = tuple(column for column in self.columns if column.since <= version)
-        older.traits = {
-            name: words for name, words in self.traits.items() if name not in self.later_traits
-        }
+        older.columns = self.columns_in_format(version)
+        if version == 1:
+            older.traits = {
+                name: words for name, words in self.traits.items() if name not in self.later_traits
+            }
         return older
+
+    def columns_in_format(self, version: int) -> tuple[Column, ...]:
+        """Those that a run folder of an earlier format has."""
+        return tuple(column for column in self.columns if column.since <= version)
 
     def batches(self, start: int, stop: int) -> Iterator[Rows]:
         """The same rows as `compute`, in pieces of bounded memory."""

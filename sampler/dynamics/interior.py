@@ -1,188 +1,201 @@
-"""The equilibrium of a specific model at which every population is present.
+"""The equilibria at which every population is present, stable or not.
 
-Newton's method is happy to settle for a population's absence, so it is only ever given equations
-per capita. If no such state is found, the trajectory from the start says whether some population is
-lost.
+Newton's method is happy to settle for a population's absence, so it is only given equations per
+capita, in values or in logarithms. It starts from the user's start, then from what the trajectory
+leads to, and then from far away. The first state that it finds is the sample's own. The search goes
+on until some state is stable, since a saddle may stand between the start and a stable state.
 """
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Codes, Floats, Indices, Mask
+from sampler.dynamics.attractor import find_attractors
 from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
-from sampler.dynamics.flow import Flow, Form, first_sizes
-from sampler.kinds.steady.status import Status
-from sampler.language.flows import CompiledSystem, Samples
-from sampler.language.system import System
-from sampler.numerics.linalg.stacks import assign, norm, rows_of
-from sampler.numerics.ode.lanes import Outcome
+from sampler.dynamics.flow import Flow, first_sizes, is_absent
+from sampler.dynamics.orbits import Effort
+from sampler.dynamics.verdicts import StateVerdict, Verdict
+from sampler.numerics.linalg.stacks import norm
+from sampler.numerics.ode.lanes import ABSENT
 
-# In units. A population below this, at the end of a search that allows zero, is at zero.
-_ZERO = 1e-10
-# Other starts lie up to these many powers of e from the user's, in each population.
-_SPREADS = (2.0, 2.0, 4.0, 4.0, 7.0, 7.0, 12.0, 12.0)
+# After a search in values, one below this share of its start may be the rounding of zero.
+_SPECK = 1e-10
+# Two states that agree within this share are the same.
+_SAME_STATE = 1e-6
+# Starts from afar lie up to these many powers of e from the user's, in each population. Each
+# distance is tried in two opposite directions.
+_DISTANCES = (1.0, 2.0, 3.0, 4.0, 7.0, 12.0)
+# From there, Newton's method is given up after this many trials.
 _TRIALS_FROM_AFAR = 40
-# The trajectory is followed in legs of these many steps, with a search after each.
-_LEGS, _TOLERANCE = (40, 200, 1000), 1e-6
-# A population that has fallen by this many powers of e, and has no state to fall to, is lost.
-_LOST = 100.0
-_ENTRIES_AT_ONCE = 1 << 18
+# Most trajectories show their fates within the first effort. The second is for those that must say
+# whether a population is lost, because no state was found. Their cycles need few digits.
+_BRIEF_EFFORT = Effort(tolerance=1e-9, max_steps=4000)
+_LONG_EFFORT = Effort(tolerance=1e-9, max_steps=200_000)
 
 
-class Equilibria(NamedTuple):
-    values: Floats  # (count, variable); NaN where there is none to show
-    status: Any
-    is_boundary: Any  # some population is exactly zero
+class SteadyStates(NamedTuple):
+    values: Floats  # (count, size); NaN where there is none to show
+    verdict: Codes
+    is_boundary: Mask  # Some population is exactly zero.
+    is_other_stable: Mask  # Another state with every population was found, and is stable.
+
+    @classmethod
+    def unknown(cls, count: int, size: int) -> "SteadyStates":
+        return cls(
+            values=np.full((count, size), np.nan),
+            verdict=np.full(count, StateVerdict.UNCONVERGED, np.uint8),
+            is_boundary=np.zeros(count, bool),
+            is_other_stable=np.zeros(count, bool),
+        )
+
+
+class Flows(NamedTuple):
+    """One system for the same samples, in several coordinates."""
+
+    natural: Flow  # in which trajectories are followed
+    logarithmic: Flow  # Only the populations are positive.
+    per_capita: Flow  # in values, with the populations' equations divided by them
+    plain: Flow  # in values
 
 
 class InteriorSearch:
-    def __init__(self, system: System) -> None:
-        self._compiled, parameters = CompiledSystem(system), system.parameters
-        self._formulas = parameters.compile([*parameters.symbols, *system.start])
+    """Call `run`. Then `seen` lists all equilibria that were met, as samples and their values.
 
-    def find(self, drawn: Floats) -> tuple[Equilibria, Floats]:
-        """Each draw's equilibrium, and its conserved totals as `Invariants.find` gives them."""
-        stride = 1 + _ENTRIES_AT_ONCE // self._compiled.size**2
-        parts = [
-            self._find(each)
-            for each in np.split(drawn, range(stride, drawn.shape[1], stride), axis=1)
-        ]
-        *found, invariants = map(np.concatenate, zip(*parts, strict=True))
-        return Equilibria(*found), invariants
+    Args:
+        flows: The system.
+        is_population: The variables that must not be negative, or lost.
+        can_recover: Those that can grow from arbitrarily few, and so have a rest at zero too.
+        is_thorough: Go on after a stable state, and look for states that lack populations too.
+    """
 
-    def _find(self, drawn: Floats) -> tuple[Any, ...]:
-        parameters, starts = np.split(self._formulas(drawn).T, [-self._compiled.size], axis=1)
-        samples, _ = self._compiled.prepare(parameters, starts)
-        found = _none(starts.shape)
-        searches = self._compiled.search(
-            samples, np.arange(len(starts)), partial(self._search, samples)
-        )
-        for _, members, is_settled, equilibria in searches:
-            assign(found, members[is_settled], rows_of(equilibria, is_settled))
-        return *found, samples.invariants
-
-    def _search(self, samples: Samples, flow: Flow, members: Any) -> Equilibria:
-        signed = np.where(flow.is_zero, Form.ZERO, Form.SIGNED)
-        search = _Search(flow, self._compiled.is_reproducing & flow.is_positive)
-        # Unlike a logarithm, a quotient lets a population turn negative at a transcritical point.
-        search.in_values(self._compiled.flow(samples, members, signed, per_capita=True))
-        if len(search.open) and flow.is_positive.any():
-            search.in_logarithms(search.open, search.starts[search.open])
-        if len(search.open):
-            search.along_trajectories(self._compiled.flow(samples, members, signed))
-        return search.found
-
-
-class _Search:
-    def __init__(self, flow: Flow, is_reproducing: Any) -> None:
-        self._flow, self._is_reproducing = flow, is_reproducing
+    def __init__(
+        self, flows: Flows, is_population: Mask, can_recover: Mask, is_thorough: bool = False
+    ) -> None:
+        self._flows, self._is_thorough, flow = flows, is_thorough, flows.logarithmic
+        self._is_population, self._can_recover = is_population, can_recover & is_population
+        self._is_left_out = is_absent(flow.starts)
         self._sizes = first_sizes(flow.to_values(flow.starts))
-        self._unit = flow.units(self._sizes)
         # A logarithm cannot start from zero.
-        self.starts = np.where(flow.is_positive, np.log(self._sizes), flow.starts)
-        self.found = _none(flow.starts.shape)
+        starts = np.where(flow.is_positive, np.log(self._sizes), flow.starts)
+        self._starts = np.where(self._is_left_out, ABSENT, starts)
+        self._found = SteadyStates.unknown(flow.count, flow.size)
+        self._is_stable = np.zeros(flow.count, bool)
+        self.seen: list[tuple[Indices, Floats]] = []
 
-    @property
-    def open(self) -> Any:
-        return np.flatnonzero(self.found.status != Status.ACCEPTED)
+    def run(self) -> SteadyStates:
+        self._in_values()
+        self._in_logarithms(self._without_state(), self._starts[self._without_state()])
+        self._along_trajectories(self._open(), _BRIEF_EFFORT, is_brief=True)
+        self._from_afar()
+        undecided = np.flatnonzero(self._found.verdict == StateVerdict.UNCONVERGED)
+        self._along_trajectories(undecided, _LONG_EFFORT, is_brief=False)
+        self._found.values[:, self._flows.natural.is_ignored] = np.nan
+        return self._found
 
-    def in_values(self, per_capita: Flow) -> None:
-        flow, rows = self._flow, self.open
-        values = find_equilibria(per_capita, rows, per_capita.starts, self._sizes)
-        is_speck = flow.is_positive & (np.abs(values) < _ZERO * self._sizes)
-        is_negative = (flow.is_positive & ~is_speck & (values < 0)).any(axis=1)
-        is_shown = is_negative & ~(is_speck & self._is_reproducing).any(axis=1)
-        assign(self.found, is_shown, Equilibria(values[is_shown], Status.INFEASIBLE, False))
-        is_found = ~is_negative & ~np.isnan(values[:, 0])
+    def _without_state(self) -> Indices:
+        return np.flatnonzero(self._found.verdict != StateVerdict.ACCEPTED)
+
+    def _open(self) -> Indices:
+        return np.flatnonzero(~self._is_stable | self._is_thorough)
+
+    def _in_values(self) -> None:
+        """Unlike a logarithm, a quotient lets a population turn negative where branches cross."""
+        flow, found = self._flows.per_capita, self._found
+        rows, is_positive = np.arange(flow.count), self._flows.logarithmic.is_positive
+        values = find_equilibria(flow, rows, flow.starts, self._sizes)
+        values = np.where(self._is_left_out, 0.0 * values, values)
+        is_speck = (np.abs(values) < _SPECK * self._sizes) & ~self._is_left_out
+        is_negative = (self._is_population & ~is_speck & (values < 0)).any(axis=1)
+        is_shown = is_negative & ~(is_speck & self._can_recover).any(axis=1)
+        found.values[is_shown], found.verdict[is_shown] = values[is_shown], StateVerdict.INFEASIBLE
+
         # A speck may be a rare population, or the rounding of zero. Only the first has a logarithm.
+        is_speck &= is_positive
+        is_found = ~is_negative & ~np.isnan(norm(values))
         at = np.flatnonzero(is_found & is_speck.any(axis=1))
-        self.in_logarithms(
-            at,
-            flow.to_coordinates(np.where(is_speck, np.abs(values), values)[at]),
-            _TRIALS_FROM_AFAR,
+        self._in_logarithms(
+            at, self._as_guesses(at, np.where(is_speck, np.abs(values), values)[at])
         )
-        # What only an absent population would feed is zero too, and that is as the user asked.
-        is_excused = flow.is_zero.any() & ~self._is_reproducing
-        is_found &= (self.found.status != Status.ACCEPTED) & ~(is_speck & ~is_excused).any(axis=1)
-        self._accept(rows[is_found], np.where(is_speck, 0.0, values)[is_found])
+        # What only a population that was left out would feed is zero too, as the user asked.
+        lacks_one = (self._is_left_out & ~flow.is_ignored).any(axis=1, keepdims=True)
+        is_found &= ~(is_speck & ~(lacks_one & ~self._can_recover)).any(axis=1)
+        is_found &= found.verdict != StateVerdict.ACCEPTED
+        self._offer(rows[is_found], np.where(is_speck, 0.0, values)[is_found])
 
-    def in_logarithms(self, at: Any, points: Floats, *trials: int) -> None:
-        points = find_equilibria(self._flow, at, points, self._unit[at], False, *trials)
-        is_found = np.isfinite(points).all(axis=1)
-        self._accept(at[is_found], self._flow.to_values(points[is_found]))
+    def _in_logarithms(self, at: Indices, guesses: Floats) -> None:
+        if not len(at):
+            return
+        flow = self._flows.logarithmic
+        points = find_equilibria(flow, at, guesses, flow.scales(self._sizes[at]), _TRIALS_FROM_AFAR)
+        values = flow.to_values(points)
+        is_negative = self._is_population & (values < -_SPECK * self._sizes[at])
+        is_found = np.isfinite(norm(points)) & ~is_negative.any(axis=1)
+        self._offer(at[is_found], values[is_found])
 
-    def along_trajectories(self, plain: Flow) -> None:
-        flow, at = self._flow, self.open
-        points, is_negative = flow.starts[at], self.found.status == Status.INFEASIBLE
-        is_explained = np.zeros(flow.count, bool)
-        for steps in _LEGS:
-            ending = flow.follow(at, points, self._unit[at], _TOLERANCE, steps)
-            # A cycle goes round its equilibrium.
-            for guesses in (ending.point, (ending.low + ending.high) / 2):
-                is_open = self.found.status[at] != Status.ACCEPTED
-                self.in_logarithms(at[is_open], guesses[is_open], _TRIALS_FROM_AFAR)
-            is_open = self.found.status[at] != Status.ACCEPTED
-            at, ending = at[is_open], rows_of(ending, is_open)
-            has_ended = self._try_boundary(plain, at, flow.to_values(ending.point))
-            is_explained[at] = has_ended & is_negative[at]
-            is_lost = ending.outcome >= Outcome.ESCAPED
-            is_falling = (flow.to_values(flow.starts[at]) > 0) & (ending.point < flow.starts[at])
-            is_falling &= (
-                np.abs(ending.velocity / self._unit[at])
-                == norm(ending.velocity / self._unit[at])[:, None]
-            )
-            self.found.status[at[is_lost & (is_falling & (ending.velocity < 0)).any(axis=1)]] = (
-                Status.INFEASIBLE
-            )
-            goes_on = ~has_ended & (ending.outcome == Outcome.PAUSED)
-            at, points = at[goes_on], ending.point[goes_on]
-        is_gone = (
-            self._is_reproducing
-            & (points < flow.starts[at] - _LOST)
-            & (flow.velocity(at, points) < 0)
-        )
-        self.found.status[at[is_gone.any(axis=1)]] = Status.INFEASIBLE
-        self._from_afar(np.setdiff1d(self.open, np.flatnonzero(is_explained)))
+    def _along_trajectories(self, at: Indices, effort: Effort, is_brief: bool) -> None:
+        if not len(at):
+            return
+        flow, found = self._flows.natural, self._found
+        fates = find_attractors(flow, at, flow.starts[at], effort, is_brief=is_brief)
+        values, is_resting = flow.to_values(fates.point), fates.verdict == Verdict.EQUILIBRIUM
+        is_lost = is_absent(fates.point) & self._is_population & ~self._is_left_out[at]
+        has_loss = is_lost.any(axis=1)
+        # A cycle goes round its equilibrium.
+        middles = flow.to_values(fates.low / 2 + fates.high / 2)
+        middles = np.where(np.isnan(middles), values, middles)
+        for guesses in (middles, values):
+            is_open = np.isin(at, self._open())
+            self._in_logarithms(at[is_open], self._as_guesses(at[is_open], guesses[is_open]))
 
-    def _try_boundary(self, plain: Flow, at: Any, values: Floats) -> Any:
-        """Whether each trajectory is bound for a stable state that lacks some population."""
-        sizes = self._sizes[at]
-        values = find_equilibria(plain, at, values, sizes, False, _TRIALS_FROM_AFAR)
-        is_zero = self._flow.is_positive & (np.abs(values) < _ZERO * sizes)
-        specks, values = np.abs(values), np.where(is_zero, 0.0, values)
-        is_fed = (is_zero & (plain.velocity(at, values) > 0)).any(axis=1)
-        guesses = self._flow.to_coordinates(np.where(is_zero, specks, values))
-        self.in_logarithms(at[is_fed], guesses[is_fed], _TRIALS_FROM_AFAR)
-        is_end = (
-            is_zero.any(axis=1) & ~is_fed & ~(self._flow.is_positive & (values < 0)).any(axis=1)
-        )
-        is_end &= leading_eigenvalues(plain, at, values, sizes, False).real < 0
+        is_infeasible = has_loss | (fates.verdict == Verdict.DIVERGED)
+        is_infeasible &= found.verdict[at] != StateVerdict.ACCEPTED
+        found.verdict[at[is_infeasible]] = StateVerdict.INFEASIBLE
         # A state with a negative population stays in its row, as it continues the feasible ones.
-        is_new = is_end & np.isnan(self.found.values[at, 0])
-        assign(self.found, at[is_new], Equilibria(values[is_new], Status.INFEASIBLE, True))
-        return is_end | (self.found.status[at] == Status.ACCEPTED)
+        is_shown = is_infeasible & is_resting & np.isnan(found.values[at, 0])
+        found.values[at[is_shown]], found.is_boundary[at[is_shown]] = values[is_shown], True
+        if self._is_thorough:
+            self._on_boundary(at[has_loss], middles[has_loss], is_lost[has_loss])
 
-    def _from_afar(self, at: Any) -> None:
-        """An equilibrium that repels may lie far from every trajectory that was followed."""
-        flow = self._flow
-        patterns = np.random.default_rng(0).uniform(-1, 1, (len(_SPREADS) // 2, flow.size))
-        for spread, pattern in zip(
-            _SPREADS, [each * s for each in patterns for s in (1, -1)], strict=True
-        ):
-            at = at[self.found.status[at] != Status.ACCEPTED]
-            offsets = (
-                np.where(flow.is_positive, 1.0, self._unit[at]) * ~flow.is_zero * spread * pattern
-            )
-            self.in_logarithms(at, self.starts[at] + offsets, _TRIALS_FROM_AFAR)
+    def _on_boundary(self, at: Indices, values: Floats, is_lost: Mask) -> None:
+        """Note the equilibria near these `values` at which the lost populations are absent."""
+        flow = self._flows.logarithmic
+        guesses = np.where(is_lost, ABSENT, self._as_guesses(at, values))
+        points = find_equilibria(flow, at, guesses, flow.scales(self._sizes[at]))
+        is_found = np.isfinite(norm(points))
+        self.seen.append((at[is_found], flow.to_values(points[is_found])))
 
-    def _accept(self, at: Any, values: Floats) -> None:
-        is_population = self._flow.is_positive | self._flow.is_zero
-        is_boundary = (is_population & (values == 0)).any(axis=1)
-        assign(self.found, at, Equilibria(values, Status.ACCEPTED, is_boundary))
+    def _from_afar(self) -> None:
+        """An equilibrium may lie far from the start, and from all that the start leads to."""
+        flow = self._flows.logarithmic
+        directions = np.random.default_rng(0).uniform(-1, 1, (len(_DISTANCES), flow.size))
+        directions /= norm(directions)[:, np.newaxis]
+        for distance, direction in zip(_DISTANCES, directions, strict=True):
+            for offset in (distance * direction, -distance * direction):
+                at = self._open()
+                self._in_logarithms(at, self._starts[at] + offset * flow.scales(self._sizes[at]))
 
+    def _as_guesses(self, at: Indices, values: Floats) -> Floats:
+        """In logarithms. A population that these values lack is put back at its start."""
+        flow = self._flows.logarithmic
+        is_missing = (flow.is_positive & (values <= 0)) | self._is_left_out[at]
+        return np.where(is_missing, self._starts[at], flow.to_coordinates(values))
 
-def _none(shape: tuple[int, ...]) -> Equilibria:
-    status = np.full(shape[0], Status.UNCONVERGED, np.uint8)
-    return Equilibria(np.full(shape, np.nan), status, np.zeros(shape[0], bool))
+    def _offer(self, at: Indices, values: Floats) -> None:
+        """Take equilibria with every population: as their samples' own, or as further ones."""
+        found, plain = self._found, self._flows.plain
+        self.seen.append((at, values))
+        is_first = found.verdict[at] != StateVerdict.ACCEPTED
+        first = at[is_first]
+        found.values[first], found.verdict[first] = values[is_first], StateVerdict.ACCEPTED
+        is_zero = self._flows.logarithmic.is_positive & (values[is_first] == 0)
+        found.is_boundary[first] = is_zero.any(axis=1)
+
+        is_positive = self._flows.logarithmic.is_positive & (values > 0)
+        scale = np.where(is_positive, values, np.maximum(np.abs(values), self._sizes[at]))
+        is_other = norm((values - found.values[at]) / scale) > _SAME_STATE
+        new = np.flatnonzero(is_first | is_other)
+        leading = leading_eigenvalues(plain, at[new], plain.to_coordinates(values[new]), scale[new])
+        stable = new[leading.real < 0]
+        self._is_stable[at[stable]] = True
+        found.is_other_stable[at[stable]] |= is_other[stable]

@@ -1,190 +1,243 @@
-"""Chaos or a torus, for a trajectory that neither rests nor closes.
+"""The largest Lyapunov exponent of a trajectory that neither rests nor closes.
 
-One displacement is carried along, in blocks of steps. It grows at the largest Lyapunov exponent
-(Benettin and others, 1980), and the scatter among the blocks says how well that is known.
+One displacement is carried along, in blocks of steps. It grows at that exponent (Benettin and
+others, 1980), and the scatter among the blocks says how well the exponent is known.
 
 Chaos can be a long transient, which is as likely to end at any moment as at another. So a few
-copies that go on side by side test it as well as one long run, and they fill the lanes.
+copies that go on side by side test it as well as one long run, and they fill the SIMD lanes.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Indices, Mask
+from sampler.dynamics import checks
 from sampler.dynamics.flow import Flow
-from sampler.dynamics.orbits import rough_tolerance
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
-from sampler.numerics.ode.lanes import Outcome
-from sampler.numerics.ode.schedules import LEAST_STEPS
+from sampler.numerics.ode.lanes import Stop
 
-# The first round has this many blocks, and each later one a block of this many copies.
-ROUND, _MOST_ROUNDS = 8, 20
-# In a round, a displacement grows by fewer powers of e than this unless the motion is chaotic.
+# The first look has this many blocks, after one more that only turns the displacement.
+FIRST_BLOCKS = 8
+# If the displacement grows by more than this many powers of e in them, the motion may be chaotic.
 _STRETCHED = 8.0
-# The copies must last for this many powers of e in all. By then the exponent's standard error is a
-# few per cent at most, and it must be below this share.
-_LASTING, _POSITIVE = 1200.0, 0.25
-# A copy has left the chaos if, in the last third of its way, it stretches by less than this share.
-_CALM = 0.1
-# Errors grow anyway on an orbit that has proved to stretch, so it is followed up to this much
-# rougher. Their different errors are also what sets the copies apart.
+# It is then followed for this many powers of e, if the budget allows. By then the exponent's
+# standard error is a few per cent at most, and a transient has had that many chances to end.
+_LASTING = 1200.0
+# That takes this many rounds of this many blocks. After each round, calm copies are looked for.
+_ROUNDS = 3
+_BLOCKS_IN_A_ROUND = 4
+# This share of the steps that are left is kept for what a transient may lead to.
+_RESERVE = 0.1
+_COPIES = 8
+# Copies start as one. They are worth their steps if each can grow by this many powers of e.
+_SEPARATED = 40.0
+# Errors grow anyway on an orbit that has proved to stretch, so it is followed up to this many
+# times as roughly. Their different errors are also what sets the copies apart.
 HASTE = 10.0
-# Between the halves of the run, each coordinate's range may move by this share and still be steady.
-_STEADY_CHAOS, _STEADY_TORUS = 0.25, 0.005
-_LEAST_MOVE = 1e-3
+# A copy has left the chaos if, in one round, it stretches by less than this share of the usual.
+_CALM = 0.1
+# A range narrower than this many scales is too small to tell whether it moves.
+_LEAST_RANGE = 1e-3
 
 
 class Stretching(NamedTuple):
-    point: Floats  # where the trajectory was left
-    velocity: Floats
+    """What has become of each trajectory."""
+
+    exponent: Floats  # NaN where the motion has calmed down, or the integration has ended
+    error: Floats  # the exponent's standard error
+    time: Floats  # over which it was measured, in all copies
+    drift: Floats  # the share by which a range moved between the run's halves; ∞ for a trend
+    rates: Floats  # (count, size): the mean rate of change of each coordinate
+    rate_errors: Floats
     low: Floats
     high: Floats
-    time: Floats
-    exponent: Floats
-    is_chaotic: Any
-    is_recurrent: Any  # it keeps its range, and does not stretch: a torus, or a cycle
+    point: Floats  # where it was left. Of several copies, this is the calmest.
+    velocity: Floats
+    is_stretched: Mask  # It looked chaotic at first.
 
 
 class _Walkers(NamedTuple):
-    row: Any
+    """Trajectories that carry a displacement."""
+
+    row: Indices
     point: Floats
     velocity: Floats
-    displacement: Floats  # in units, and of length one
-    unit: Floats
+    displacement: Floats  # in scales, and of length one
+    scale: Floats
     tolerance: Floats
-    block: Floats  # in steps
-    laps: Floats  # the same in periods, for a forced system
-    is_fixed: Any
+    block_steps: Floats
+    is_measured: Mask
 
 
 class _Blocks(NamedTuple):
-    """Each array has a row for each walker, and a column for each block. NaN once one is lost."""
+    """Each array has a row for each walker and a column for each block, which is NaN if not run."""
 
-    growth: Floats
+    growth: Floats  # of the displacement's logarithm
     time: Floats
+    change: Floats  # These three have the coordinates along a third axis.
     low: Floats
     high: Floats
 
 
 def measure_stretching(
     flow: Flow,
-    rows: Any,
+    rows: Indices,
     points: Floats,
-    unit: Floats,
-    width: Floats,
-    block: Any,
-    is_fixed: Any,
-    budget: int,
+    scale: Floats,
+    tolerance: Floats,
+    block_steps: Floats,
+    is_measured: Mask,
+    max_steps: int,
 ) -> Stretching:
-    """Follow each point in blocks of about `block` steps, until its exponent is decided."""
+    """Follow each point for a first look, and much further if it stretches.
+
+    Args:
+        flow: The system.
+        rows: Each point's sample.
+        points: Where the trajectories are.
+        scale: Displacements are measured against this.
+        tolerance: That of the first look.
+        block_steps: The length of its blocks.
+        is_measured: The coordinates that count. Populations that are dying out do not.
+        max_steps: Each sample's budget, which includes the steps that it has taken before.
+    """
+    # Any displacement will do that has a part in every direction.
+    displacement = np.cos(np.arange(1.0, flow.size + 1)) * is_measured
+    velocity = np.zeros(points.shape)
     walkers = _Walkers(
-        row=rows,
-        point=points.copy(),
-        velocity=np.zeros(points.shape),
-        displacement=np.cos(np.arange(1.0, flow.size + 1)) * ~is_fixed,  # any general one will do
-        unit=unit,
-        tolerance=rough_tolerance(width),
-        block=block,
-        laps=np.ceil(block / (4 * LEAST_STEPS)),
-        is_fixed=is_fixed,
+        rows, points.copy(), velocity, displacement, scale, tolerance, block_steps, is_measured
     )
-    # The first block only turns the displacement.
-    blocks = _Blocks(*(each[:, 1:] for each in _walk(flow, walkers, np.full(len(rows), ROUND + 1))))
-    growth, time = dot(blocks.growth, 1.0), dot(blocks.time, 1.0)
-    is_steady = _drift(blocks.low, blocks.high, unit, is_fixed) < _STEADY_TORUS
-    found = Stretching(
-        walkers.point,
-        walkers.velocity,
-        blocks.low.min(axis=1),
-        blocks.high.max(axis=1),
-        np.nan_to_num(time),
-        growth / time,
-        is_chaotic=np.zeros(len(rows), bool),
-        is_recurrent=(np.abs(growth) <= _STRETCHED) & is_steady,
+    _walk(flow, walkers, np.arange(len(rows)), 1)
+    first = _walk(flow, walkers, np.arange(len(rows)), FIRST_BLOCKS)
+    found = _summarize(flow, walkers, _Blocks(*(each[:, np.newaxis] for each in first)))
+    growth = found.exponent * found.time
+    # While some variable is still on its way, a long run would measure no attractor.
+    at = np.flatnonzero((growth > _STRETCHED) & (found.drift < np.inf))
+    if len(at):
+        per_step = growth[at] / (FIRST_BLOCKS * block_steps[at])
+        affordable = (1 - _RESERVE) * (max_steps - flow.steps[rows[at]])
+        steps = np.minimum(affordable, _LASTING / per_step)
+        is_worth_it = steps > FIRST_BLOCKS * block_steps[at] / 2
+        is_worth_it |= steps < affordable
+        at, steps, per_step = at[is_worth_it], steps[is_worth_it], per_step[is_worth_it]
+    if len(at):
+        assign(found, at, _go_on(flow, rows_of(walkers, at), rows_of(found, at), steps, per_step))
+    return found._replace(is_stretched=growth > _STRETCHED)
+
+
+def _go_on(
+    flow: Flow, walkers: _Walkers, first: Stretching, steps: Floats, per_step: Floats
+) -> Stretching:
+    """Spend about these `steps` on each walker, whose `first` look found this growth `per_step`."""
+    count, blocks = len(steps), _ROUNDS * _BLOCKS_IN_A_ROUND
+    copies = np.where(steps * per_step > _COPIES * _SEPARATED, _COPIES, 1)
+    is_used = np.arange(_COPIES) < copies[:, np.newaxis]
+    every = rows_of(walkers, np.repeat(np.arange(count), _COPIES))
+    every.tolerance[:] *= np.tile(np.linspace(HASTE / 2, HASTE, _COPIES), count)
+    every.block_steps[:] = np.repeat(steps / (copies * blocks), _COPIES)
+
+    rounds, calmest, has_calmed = [], np.zeros(count, int), np.zeros(count, bool)
+    for _ in range(_ROUNDS):
+        is_going = is_used & ~has_calmed[:, np.newaxis]
+        latest = _walk(flow, every, np.flatnonzero(is_going), _BLOCKS_IN_A_ROUND)
+        rounds.append(_Blocks(*(each.reshape(count, _COPIES, *each.shape[1:]) for each in latest)))
+        growth = np.nan_to_num(dot(rounds[-1].growth, 1.0), nan=-np.inf)
+        usual = first.exponent[:, np.newaxis] * dot(rounds[-1].time, 1.0)
+        # Where the budget allows only a short way, one round of one copy says too little.
+        is_calm = is_going & (np.isinf(growth) | ((growth < _CALM * usual) & (usual > _STRETCHED)))
+        calmest = np.where(is_calm.any(axis=1), is_calm.argmax(axis=1), calmest)
+        has_calmed |= is_calm.any(axis=1)
+
+    # In their first block the copies still move as one.
+    joined = _Blocks(
+        *(np.concatenate(each, axis=2)[:, :, 1:] for each in zip(*rounds, strict=True))
     )
-    if len(at := np.flatnonzero(growth > _STRETCHED)):
-        affordable = (budget - flow.steps[rows[at]]) / (ROUND * block[at]) - 1
-        rounds = np.minimum(np.ceil(_LASTING / growth[at]), np.minimum(affordable, _MOST_ROUNDS))
-        rounds = 2 * np.maximum(rounds // 2, 1).astype(int)
-        copies = rows_of(walkers, np.repeat(at, ROUND))
-        copies.tolerance[:] *= np.tile(np.linspace(HASTE / 2, HASTE, ROUND), len(at))
-        later = _walk(flow, copies, np.repeat(rounds, ROUND))
-        for index, (place, count) in enumerate(zip(at, rounds, strict=True)):
-            own = slice(index * ROUND, (index + 1) * ROUND)
-            theirs = _Blocks(*(each[own, :count] for each in later))
-            verdict = _judge(rows_of(copies, own), theirs, found.exponent[place])
-            assign(found, place, verdict._replace(time=verdict.time + time[place]))
+    found = _summarize(flow, rows_of(every, _COPIES * np.arange(count) + calmest), joined)
+    found.exponent[has_calmed] = np.nan
     return found
 
 
-def _walk(flow: Flow, walkers: _Walkers, counts: Any) -> _Blocks:
-    """Move each walker on by its count of blocks."""
-    shape = (len(counts), counts.max())
-    blocks = _Blocks(*(np.full(each, np.nan) for each in [shape] * 2 + [(*shape, flow.size)] * 2))
-    at = np.arange(len(counts))
-    for index in range(counts.max()):
-        if not len(at := at[counts[at] > index]):
+def _walk(flow: Flow, walkers: _Walkers, at: Indices, count: int) -> _Blocks:
+    """Move the walkers `at` on by `count` blocks. One whose integration ends is left there."""
+    shape = (len(walkers.row), count)
+    blocks = _Blocks(
+        growth=np.full(shape, np.nan),
+        time=np.full(shape, np.nan),
+        change=np.full((*shape, flow.size), np.nan),
+        low=np.full((*shape, flow.size), np.nan),
+        high=np.full((*shape, flow.size), np.nan),
+    )
+    for index in range(count):
+        if not len(at):
             break
         now = rows_of(walkers, at)
-        ending = flow.follow(
+        end = flow.integrate(
             now.row,
             now.point,
-            now.unit,
+            now.scale,
             now.tolerance,
-            now.block * (ROUND * _MOST_ROUNDS if flow.is_forced else 1),
-            tangent=(now.displacement * now.unit)[:, :, np.newaxis],
-            **({"until": now.laps * flow.schedules.period[now.row]} if flow.is_forced else {}),
+            # A forced block goes on to the end of a period, which may be far off.
+            now.block_steps * FIRST_BLOCKS * _COPIES,
+            pause_after=now.block_steps,
+            tangent=(now.displacement * now.scale)[:, :, np.newaxis],
         )
-        is_whole = ending.outcome == (Outcome.ARRIVED if flow.is_forced else Outcome.PAUSED)
-        at, now, ending = at[is_whole], rows_of(now, is_whole), rows_of(ending, is_whole)
-        moved = np.where(now.is_fixed, 0.0, ending.tangent[:, :, 0] / now.unit)
+        moved = np.where(now.is_measured, end.tangent[:, :, 0] / now.scale, 0.0)
         length = np.sqrt(dot(moved, moved))
-        walkers.displacement[at], walkers.velocity[at] = moved / length[:, None], ending.velocity
-        walkers.point[at] = flow.conserve(now.row, ending.point, now.unit, now.is_fixed)
-        walkers.laps[at] = np.ceil(now.laps * now.block / ending.steps)
-        found = _Blocks(np.log(length) + ending.log_scale, ending.time, ending.low, ending.high)
-        assign(blocks, (at, index), found)
+        walkers.displacement[at], walkers.velocity[at] = moved / length[:, None], end.velocity
+        walkers.point[at] = flow.conserve(now.row, end.point, now.scale)
+        found = _Blocks(
+            np.log(length) + end.log_scale, end.time, end.point - now.point, end.low, end.high
+        )
+        is_whole = (end.stop == Stop.PAUSED) & (length > 0)
+        at = at[is_whole]
+        assign(blocks, (at, index), rows_of(found, is_whole))
     return blocks
 
 
-def _judge(copies: _Walkers, blocks: _Blocks, first_exponent: float) -> Stretching:
-    """One sample, from its copies. It goes on from the calmest, which may have left the chaos."""
-    # In their first block the copies still move as one.
-    growths, times = blocks.growth[:, 1:], blocks.time[:, 1:]
-    exponent = growths.sum() / times.sum()
-    error = np.std(growths - exponent * times, ddof=1) * growths.size**0.5 / times.sum()
-    last_third = slice(2 * blocks.growth.shape[1] // 3, None)
-    lately = blocks.growth[:, last_third].sum(axis=1)
-    expected = max(exponent, first_exponent) * blocks.time[:, last_third].sum() / ROUND
-    calmest = int(np.argmin(lately))
-    # Where the budget allows only a short way, one copy alone says too little.
-    has_calmed = lately[calmest] < _CALM * expected and expected > _STRETCHED
-    low, high = blocks.low.min(axis=0), blocks.high.max(axis=0)
-    drift = _drift(low[np.newaxis], high[np.newaxis], copies.unit[:1], copies.is_fixed[:1])[0]
-    is_chaotic = lately.sum() > _STRETCHED and error < _POSITIVE * exponent
+def _summarize(flow: Flow, walkers: _Walkers, blocks: _Blocks) -> Stretching:
+    """From blocks of shape (walker, copy, block). A walker's first copy must have run them all."""
+    count = len(walkers.row)
+    growths, times = (each.reshape(count, -1) for each in (blocks.growth, blocks.time))
+    is_run = ~np.isnan(times)
+    growths, times = np.where(is_run, growths, 0.0), np.where(is_run, times, 0.0)
+    time, number = dot(times, 1.0), is_run.sum(axis=1)
+    exponent = np.where(np.isnan(blocks.time[:, 0, -1]), np.nan, dot(growths, 1.0) / time)
+    changes = np.nan_to_num(blocks.change).reshape(count, -1, flow.size).mT
+    rates = dot(changes, 1.0) / time[:, np.newaxis]
+    residuals = growths - exponent[:, np.newaxis] * times
+    rate_residuals = changes - rates[:, :, np.newaxis] * times[:, np.newaxis]
+    to_error = np.sqrt(number / (number - 1)) / time
+    rate_errors = np.sqrt(dot(rate_residuals, rate_residuals)) * to_error[:, np.newaxis]
+    low, high = np.fmin.reduce(blocks.low, axis=1), np.fmax.reduce(blocks.high, axis=1)
+    is_ranged = walkers.is_measured & ~flow.structure.is_angle
+    has_trend = (is_ranged & checks.has_trend(rates, rate_errors)).any(axis=1)
     return Stretching(
-        copies.point[calmest],
-        copies.velocity[calmest],
-        low.min(axis=0),
-        high.max(axis=0),
-        np.nansum(blocks.time[calmest]),
-        exponent,
-        is_chaotic=is_chaotic and not has_calmed and drift < _STEADY_CHAOS,
-        is_recurrent=False,
+        exponent=exponent,
+        error=np.sqrt(dot(residuals, residuals)) * to_error,
+        time=time,
+        drift=np.where(has_trend, np.inf, _drift(low, high, walkers.scale, is_ranged)),
+        rates=rates,
+        rate_errors=rate_errors,
+        low=np.fmin.reduce(low, axis=1),
+        high=np.fmax.reduce(high, axis=1),
+        point=walkers.point,
+        velocity=walkers.velocity,
+        is_stretched=np.zeros(count, bool),
     )
 
 
-def _drift(lows: Floats, highs: Floats, unit: Floats, is_fixed: Any) -> Floats:
-    """How far any coordinate's range moves between the halves of the blocks; ∞ if all rest."""
-    (low, later_low), (high, later_high) = (
-        [extreme(half, axis=1) for half in np.split(blocks, 2, axis=1)]
-        for extreme, blocks in ((np.min, lows), (np.max, highs))
-    )
+def _drift(lows: Floats, highs: Floats, scale: Floats, is_measured: Mask) -> Floats:
+    """The share by which a coordinate's range moves between the halves of the blocks, at most.
+
+    `lows` and `highs` have shape (walker, block, size). It is ∞ if nothing moves at all.
+    """
+    half = lows.shape[1] // 2
+    low, later_low = lows[:, :half].min(axis=1), lows[:, half:].min(axis=1)
+    high, later_high = highs[:, :half].max(axis=1), highs[:, half:].max(axis=1)
+    whole = np.maximum(high, later_high) - np.minimum(low, later_low)
     # One deep trough moves one end of a range, where a trend moves both or widens it.
-    moves = np.abs([later_low - low, later_high - high])
-    reach = np.maximum(
-        np.maximum(high, later_high) - np.minimum(low, later_low), _LEAST_MOVE * unit
-    )
-    is_moving = (~is_fixed & (reach > _LEAST_MOVE * unit)).any(axis=1)
-    return np.where(is_moving, norm(np.where(is_fixed, 0.0, moves.mean(axis=0) / reach)), np.inf)
+    move = (np.abs(later_low - low) + np.abs(later_high - high)) / 2
+    shares = np.where(is_measured, move / np.maximum(whole, _LEAST_RANGE * scale), 0.0)
+    is_moving = (is_measured & (whole > _LEAST_RANGE * scale)).any(axis=1)
+    return np.where(is_moving, norm(shares), np.inf)

@@ -1,94 +1,125 @@
 """What a search is told, and what it finds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Codes, Complexes, Floats, Indices, Mask
 from sampler.dynamics.flow import Flow
-from sampler.dynamics.verdicts import Status
+from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import norm
 
-# Searches only have to bring Newton's method within reach.
+# Searches only have to bring Newton's method within reach, so this tolerance will do for them.
 ROUGH_TOLERANCE = 1e-7
-# An orbit narrower than this many units gets a finer tolerance, in proportion and down to a share.
-_WIDE, _LEAST_SHARE = 0.03, 1e-4
-# A forced response may be tiny and still be far away, so gaps are measured against at least this.
-_LEAST_FORCED_WIDTH = 0.05
+# An orbit narrower than this many scales gets a finer one, in proportion,
+_WIDE = 0.03
+# down to this share.
+_LEAST_SHARE = 1e-4
+# Below this, rounding outweighs the error of a step.
+_FINEST_TOLERANCE = 2e-15
+# An orbit narrower than this many scales needs less than the job's tolerance to be as accurate.
+_SMALL_ORBIT = 0.1
 
 
 class Effort(NamedTuple):
-    tolerance: float
-    max_steps: int
-    # Whether the turn that proves a planar cycle closed may be left to the caller, who has to go
-    # round it anyway. Such an orbit comes with a rough period and trace, and NaN for its `end`.
-    leaves_last_turn: bool = False
+    tolerance: float  # of the integrations whose results are reported
+    max_steps: int  # for one sample's search
 
 
 class Orbits(NamedTuple):
-    """One row for each cycle, or for each sample that has none. Points are in coordinates.
+    """One row for each cycle or attractor, or for each sample that has none.
 
-    Those from `period` to `log_scale` describe one turn from `point`, or are NaN without one.
+    Points and velocities are in coordinates, and have shape (count, size). NaN is what is unknown.
     """
 
-    row: Any  # the sample's, in its flow
-    status: Any
-    period: Floats
-    direction: Floats  # −1 where the turn was taken in reversed time
-    last_return: Floats  # to the section, before the one that ends the turn
-    point: Floats
-    end: Floats
-    unit: Floats
-    normal: Floats  # of the section
-    departure: Floats  # the velocity at `point`
-    velocity: Floats  # and at `end`
+    row: Indices  # the sample's, in its flow
+    verdict: Codes
+    regime: Floats  # Only the search for an attractor tells it.
+    point: Floats  # on the orbit. What has vanished is ABSENT.
+    scale: Floats
     low: Floats
     high: Floats
-    trace: Floats
-    monodromy: Floats  # in units, and divided by exp(`log_scale`); a plane does without it
+    lyapunov: Floats  # the largest exponent, of chaos or a torus
+
+    # One turn of a cycle, from `point`.
+    period: Floats
+    direction: Floats  # −1 where it was taken in reversed time
+    normal: Floats  # of the section
+    last_return: Floats  # the time of the last crossing before the one that ends the turn, or zero
+    end: Floats
+    first_velocity: Floats
+    last_velocity: Floats
+    trace: Floats  # the integral of the Jacobian's trace
+    monodromy: Floats  # (count, size, size), in scales, to be multiplied by exp(`log_scale`)
     log_scale: Floats
-    # Only the search for an attractor tells these. Without a turn, it also sets `point` and `unit`,
-    # and an aperiodic orbit's `low` and `high`.
-    regime: Floats
-    lyapunov: Floats
-    is_lost: Any  # for each variable
+
+    # The variables that are ABSENT.
+    invasion: Floats  # each one's growth rate when it is rare
+    absent_multipliers: Complexes  # the logarithms of the multipliers that they add to a cycle's
 
     @classmethod
-    def none(cls, flow: Flow, rows: Any, status: Any = Status.UNCONVERGED) -> "Orbits":
+    def unknown(cls, flow: Flow, rows: Indices, verdict: Codes | Verdict) -> "Orbits":
+        """Rows that have nothing but a verdict."""
         count, size = len(rows), flow.size
-        matrix = (size, 0 if is_planar(flow) else size)
-        shapes = [()] * 3 + [(size,)] * 8 + [(), matrix, (), (), ()]
-        numbers = (np.full((count, *shape), np.nan) for shape in shapes)
-        fields = np.array(rows), np.full(count, status, np.uint8), *numbers
-        return cls._make([*fields, np.zeros((count, size), bool)])
+
+        def unknown(*shape: int) -> Floats:
+            return np.full((count, *shape), np.nan)
+
+        return cls(
+            row=np.array(rows),
+            verdict=np.full(count, verdict, np.uint8),
+            regime=unknown(),
+            point=unknown(size),
+            scale=unknown(size),
+            low=unknown(size),
+            high=unknown(size),
+            lyapunov=unknown(),
+            period=unknown(),
+            direction=unknown(),
+            normal=unknown(size),
+            last_return=unknown(),
+            end=unknown(size),
+            first_velocity=unknown(size),
+            last_velocity=unknown(size),
+            trace=unknown(),
+            monodromy=unknown(size, 0 if is_planar(flow) else size),
+            log_scale=unknown(),
+            invasion=unknown(size),
+            absent_multipliers=np.full((count, size), complex(np.nan)),
+        )
 
     @classmethod
     def joined(cls, *parts: "Orbits") -> "Orbits":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        """In the order of their samples."""
+        fields = [np.concatenate(each) for each in zip(*parts, strict=True)]
+        order = np.argsort(fields[0], kind="stable")
+        return cls(*(field[order] for field in fields))
 
     @property
-    def has_turn(self) -> Any:
+    def has_turn(self) -> Mask:
         return ~np.isnan(self.period)
 
     @property
     def extent(self) -> Floats:
-        return norm((self.high - self.low) / self.unit)
+        """The widest range of any coordinate, in scales."""
+        return norm((self.high - self.low) / self.scale)
+
+    @property
+    def closure_error(self) -> Floats:
+        """How far the turn ends from its start, in scales."""
+        return norm((self.end - self.point) / self.scale)
 
 
 def is_planar(flow: Flow) -> bool:
+    """In the plane, Liouville's formula gives the one multiplier, and no matrix is integrated."""
     return flow.size == 2 and not flow.is_forced
 
 
-def width_of(flow: Flow, extent: Floats) -> Floats:
-    """What gaps are measured against."""
-    return np.maximum(extent, _LEAST_FORCED_WIDTH) if flow.is_forced else extent
-
-
 def rough_tolerance(width: Floats) -> Floats:
-    return ROUGH_TOLERANCE * np.clip(np.nan_to_num(width / _WIDE, nan=1.0), _LEAST_SHARE, 1.0)
+    """The tolerance of a search, on an orbit that is this many scales wide."""
+    return ROUGH_TOLERANCE * np.fmax(np.fmin(width / _WIDE, 1.0), _LEAST_SHARE)
 
 
-def normal_to(velocity: Floats, unit: Floats) -> Floats:
-    """Of the section that is at right angles to the velocity, when both are drawn in units."""
-    in_units = velocity / unit
-    return in_units / np.maximum(norm(in_units), 1e-300)[:, np.newaxis] / unit
+def fine_tolerance(effort: Effort, width: Floats) -> Floats:
+    """The tolerance of a result, on an orbit that is this many scales wide."""
+    return np.maximum(effort.tolerance * np.minimum(1.0, width / _SMALL_ORBIT), _FINEST_TOLERANCE)

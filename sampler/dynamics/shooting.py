@@ -1,74 +1,71 @@
-"""Newton's method for a periodic orbit, on the map from a section back to itself."""
+"""Newton's method for a cycle, as a fixed point of the return map.
 
-from typing import Any, NamedTuple
+Early turns are integrated roughly, and the tolerance tightens as the corrections shrink. A result
+closes at the job's tolerance, has its trivial multiplier, and has its least period.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Indices, Mask
+from sampler.dynamics import checks
 from sampler.dynamics.flow import Flow, Section
-from sampler.dynamics.orbits import (
-    Effort,
-    Orbits,
-    is_planar,
-    normal_to,
-    rough_tolerance,
-    width_of,
-)
-from sampler.dynamics.verdicts import Status
-from sampler.numerics.linalg.stacks import (
-    apply,
-    assign,
-    dot,
-    eigenvalues,
-    norm,
-    outer,
-    product,
-    projectors,
-    rows_of,
-    solve,
-)
-from sampler.numerics.ode.integrator import Carrying
-from sampler.numerics.ode.lanes import Outcome
+from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, rough_tolerance
+from sampler.dynamics.return_map import Guess, ReturnMap, return_map
+from sampler.dynamics.verdicts import Verdict
+from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
+from sampler.numerics.ode.lanes import Stop
 
-_ITERATIONS = 30
-_FINEST_TOLERANCE = 2e-15
-# An orbit is closed when its gap is within this many tolerances. Kinks make gaps noisier, so each
-# fine turn that fails to close allows this factor more, up to a limit.
-CLOSED, _RELENTING, _MOST_RELENTING = 100.0, 3.0, 100.0
-# A very unstable orbit magnifies rounding, so this gap will do once its point has stopped moving.
-_MAGNIFIED_GAP = 1e-6
-# The following are shares of the orbit's width. A crossing within this is a return.
-_RETURN = 0.5
-# One correction is no longer than this.
+# Corrections are limited in length, so a guess that is far off needs this many turns.
+_MOST_TURNS = 30
+
+# The following are shares of the orbit's width. No correction is longer than this.
 _LONGEST_STEP = 0.25
-# After corrections shorter than these, the next turn needs a middling tolerance, or the finest.
-_NEARLY_THERE, _THERE, _MIDDLING_SHARE = 1e-3, 1e-6, 1e-3
+# A correction leaves an error of about its square, which the next turn has to resolve. So after
+# one shorter than this, that turn has a middling tolerance,
+_NEARLY_THERE = 1e-3
+# and after one shorter than this, the finest.
+_THERE = 1e-6
+# The middling tolerance is this share of the rough one.
+_MIDDLING = 1e-3
 # A cycle is told from a slow spiral only if its place is known this well.
 _LOCATED = 0.01
-# An orbit that has shrunk to this share of the first one is collapsing onto an equilibrium.
-_COLLAPSED, _LEAST_WIDTH = 1e-3, 1e-8
-# A cycle that returns this near its point before the period ends may be going round twice.
+# A cycle that returns this near its point before the period ends may be going round several times.
 _SAME_POINT = 1e-4
+# An orbit that has shrunk to this share of its guess, or to this many scales, is an equilibrium.
+_COLLAPSED = 1e-3
+_LEAST_WIDTH = 1e-8
+
 # A correction this many times the gap means a multiplier so near 1 that noise would steer it.
 _NEARLY_NEUTRAL = 1e3
-# With ln |λ| this far from zero, a cycle plainly repels or attracts.
-_PLAINLY_NOT_NEUTRAL = 1.0
-# A turn is given up after this many periods. It ends in this last share of the final loop.
-_PATIENCE, _LAST_LOOP = 3.0, 0.3
+# Within this many tolerances of zero, ln |λ| is that of a family of closed orbits.
+_NEUTRAL_TOLERANCES = 1e4
+# Above this ln |λ|, a cycle plainly repels.
+_PLAINLY_REPELS = 1.0
+# If the second correction is at most this share of the first, the map is nearly linear between the
+# guess and the cycle, and so the guess lies in the cycle's basin.
+_LINEAR = 0.25
 
 
-class Guess(NamedTuple):
-    """Where Newton's method starts. Each array has one row for each guess."""
+class _Progress(NamedTuple):
+    """Newton's state, for each guess that is still open."""
 
-    row: Any
-    point: Floats
-    unit: Floats
-    normal: Floats
-    period: Floats
-    last_return: Floats  # if the orbit crosses the section before that, the last such time; else 0
+    number: Indices  # among the guesses
+    tolerance: Floats
+    fine_turns: Floats  # how many were taken at the finest tolerance
+    last_step: Floats  # the length of the last correction, as a share of the width; zero if none
+
+
+class _Assessment(NamedTuple):
+    """What a turn has shown. Lengths are in scales."""
+
+    step: Floats  # the move to the next guess
     width: Floats
-    direction: Floats
-    is_fixed: Any  # the coordinates that are left as they are, and need not return
+    is_fine: Mask
+    is_left_alone: Mask  # It is neutral, so the step is not Newton's, but that of the trajectory.
+    is_done: Mask
+    is_at_rest: Mask
 
 
 def shoot(
@@ -80,250 +77,158 @@ def shoot(
     attracting: bool = False,
     shunned: Floats | None = None,
 ) -> Orbits:
-    """Move each guess onto a cycle, by at most `reach` times its width. Early turns are rough.
+    """Move each guess onto a cycle.
 
-    The status is EQUILIBRIUM where the orbit collapsed, or where a forced one rests. If only an
-    `attracting` cycle is wanted, a guess that plainly repels is given up. With `shunned`
-    equilibria, the orbit cannot collapse onto those (Farrell, Birkisson and Funke's deflation).
+    The verdict is EQUILIBRIUM where the orbit has collapsed, or where a forced one rests.
+
+    Args:
+        flow: The system.
+        guess: Where to start.
+        effort: The job's tolerance, and the steps after which a sample is given up.
+        reach: A guess moves by at most this many times its width.
+        attracting: Give up a guess that seems not to be drawn into its cycle.
+        shunned: Equilibria onto which the orbits cannot collapse, by the deflation of Farrell,
+            Birkisson and Funke.
     """
-    found = _iterate(flow, guess, effort, reach, attracting, shunned)
-    looping = np.flatnonzero((found.status == Status.ACCEPTED) & (found.last_return > 0))
+    poincare = return_map(flow)
+    found = _iterate(poincare, guess, effort, reach, attracting, shunned)
+    looping = np.flatnonzero((found.verdict == Verdict.ACCEPTED) & (found.last_return > 0))
     if len(looping):
-        _shorten(flow, rows_of(guess, looping), found, looping, effort)
+        assign(found, looping, _with_least_period(poincare, rows_of(found, looping), effort))
     return found
 
 
-class _Iterate(NamedTuple):
-    """Newton's state, for each guess that is still open."""
-
-    place: Any  # among the guesses
-    tolerance: Floats
-    fine_turns: Any
-    has_moved: Any
-
-
-class _Turn(NamedTuple):
-    """What a turn has shown. Lengths are in units."""
-
-    step: Floats  # Newton's correction
-    width: Floats
-    is_fine: Any
-    is_held: Any  # it closes within the noise and is neutral, so it is left where it is
-    is_done: Any
-    will_close: Any  # after this correction
-    is_at_rest: Any
-
-
 def _iterate(
-    flow: Flow,
+    poincare: ReturnMap,
     first: Guess,
     effort: Effort,
     reach: float,
     attracting: bool = False,
-    shunned: Any = None,
+    shunned: Floats | None = None,
 ) -> Orbits:
-    found, guess, count = Orbits.none(flow, first.row), first, len(first.row)
-    state = _Iterate(
-        np.arange(count), rough_tolerance(first.width), np.zeros(count), np.zeros(count, bool)
+    """The arguments are those of `shoot`. The period may be a multiple of the least one."""
+    flow, guess, count = poincare.flow, first, len(first.row)
+    found = Orbits.unknown(flow, first.row, Verdict.UNCONVERGED)
+    progress = _Progress(
+        np.arange(count), rough_tolerance(first.width), np.zeros(count), np.zeros(count)
     )
-    for _ in range(_ITERATIONS):
-        if not len(state.place):
+    for _ in range(_MOST_TURNS):
+        if not len(index := progress.number):
             break
-        orbits = go_round(flow, guess, state.tolerance, effort.max_steps - flow.steps[guess.row])
-        turn = _assess(flow, orbits, guess.is_fixed, state, effort)
-        least = np.maximum(_COLLAPSED * first.width[state.place], _LEAST_WIDTH)
-        has_collapsed = (turn.width < least) & (not flow.is_forced)
-        orbits.status[has_collapsed | (turn.is_at_rest & turn.is_done)] = Status.EQUILIBRIUM
-        has_failed = ~orbits.has_turn | has_collapsed
-        found.status[state.place[has_failed]] = orbits.status[has_failed]
-        step = np.where(turn.is_held[:, np.newaxis], 0.0, turn.step)
-        if shunned is not None:
-            away = (orbits.point - shunned[state.place]) / orbits.unit
-            step = step / (1 + dot(away, step) / dot(away, away))[:, np.newaxis]
-        share = norm(step) / turn.width
-        if attracting:
-            has_failed |= (share > _THERE) & (
-                growth(flow, orbits, guess.is_fixed) > _PLAINLY_NOT_NEUTRAL
-            )
-        is_done = turn.is_done & ~has_failed
-        assign(found, state.place[is_done], rows_of(orbits, is_done))
-        if effort.leaves_last_turn and (is_sure := turn.will_close & ~is_done & ~has_failed).any():
-            corrected = orbits._replace(point=orbits.point + step * orbits.unit, end=np.nan * step)
-            assign(found, state.place[is_sure], rows_of(corrected, is_sure))
-            is_done |= is_sure
+        turn = poincare.advance(guess, progress.tolerance, effort.max_steps - flow.steps[guess.row])
+        growth = poincare.growth(turn)
+        seen = _assess(poincare, turn, growth, progress, effort)
+        has_collapsed = seen.width < np.maximum(_COLLAPSED * first.width[index], _LEAST_WIDTH)
+        has_collapsed &= not flow.is_forced
+        turn.verdict[has_collapsed | (seen.is_at_rest & seen.is_done)] = Verdict.EQUILIBRIUM
+        has_failed = ~turn.has_turn | has_collapsed
+        found.verdict[index[has_failed]] = turn.verdict[has_failed]
 
-        guess = _moved(
-            flow, guess, orbits, step * np.fmin(1, _LONGEST_STEP / share)[:, None], share
+        step = seen.step
+        if shunned is not None:
+            away = (turn.point - shunned[index]) / turn.scale
+            step = step / (1 + dot(away, step) / dot(away, away))[:, np.newaxis]
+        share = norm(step) / seen.width
+        if attracting:
+            is_curved = (progress.last_step > 0) & (share > _LINEAR * progress.last_step)
+            has_failed |= (share > _THERE) & (growth > _PLAINLY_REPELS)
+            has_failed |= (share > _SAME_POINT) & is_curved
+        has_failed |= seen.is_done & ~checks.has_trivial_multiplier(
+            poincare.trivial_error(turn), growth
         )
-        strayed = norm((guess.point - first.point[state.place]) / guess.unit)
-        goes_on = ~(is_done | has_failed) & (strayed <= reach * turn.width)
-        tolerance = np.minimum(state.tolerance, _tolerance_after(share, turn.width, effort))
-        state = _Iterate(
-            state.place, tolerance, state.fine_turns + turn.is_fine, state.has_moved | ~turn.is_held
+        is_done = seen.is_done & ~has_failed
+        assign(found, index[is_done], rows_of(turn, is_done))
+
+        guess = _moved(poincare, guess, turn, step, share)
+        strayed = norm((guess.point - first.point[index]) / guess.scale)
+        goes_on = ~(is_done | has_failed) & (strayed <= reach * seen.width)
+        progress = _Progress(
+            index,
+            np.minimum(progress.tolerance, _tolerance_after(share, seen.width, effort)),
+            progress.fine_turns + seen.is_fine,
+            np.where(seen.is_left_alone, 0.0, np.maximum(share, 1e-300)),
         )
-        state, guess = rows_of(state, goes_on), rows_of(guess, goes_on)
+        progress, guess = rows_of(progress, goes_on), rows_of(guess, goes_on)
     return found
 
 
-def _assess(flow: Flow, orbits: Orbits, is_fixed: Any, state: _Iterate, effort: Effort) -> _Turn:
-    gap = np.where(is_fixed, 0.0, (orbits.end - orbits.point) / orbits.unit)
-    extent = norm(np.where(is_fixed, 0.0, (orbits.high - orbits.low) / orbits.unit))
-    step, width = _correction(flow, orbits, gap, is_fixed), width_of(flow, extent)
-    missed, moved = norm(gap), norm(step)
-    noise = CLOSED * state.tolerance * np.maximum(1.0, width)
-    noise *= np.clip(_RELENTING ** (state.fine_turns - 1), 1, _MOST_RELENTING)
-    is_closed = (missed <= noise) | ((moved <= noise) & (missed < _MAGNIFIED_GAP))
-    is_held = (missed <= noise) & ~(moved <= _NEARLY_NEUTRAL * missed) & ~state.has_moved
+def _assess(
+    poincare: ReturnMap, turn: Orbits, growth: Floats, progress: _Progress, effort: Effort
+) -> _Assessment:
+    """Whether each turn, whose largest multiplier has the logarithm `growth`, is a cycle yet."""
+    tolerance, extent = progress.tolerance, turn.extent
+    width, step, gap = poincare.width(extent), poincare.newton_step(turn), turn.closure_error
+    length, noise = norm(step), checks.closure_noise(tolerance, width, progress.fine_turns)
+
+    # Newton's method would wander along a family of closed orbits, so there the trajectory is left
+    # to close by itself.
+    is_neutral = np.abs(growth) < _NEUTRAL_TOLERANCES * tolerance
+    is_unsteerable = is_neutral | ~(length <= _NEARLY_NEUTRAL * gap)
+    is_held = (progress.last_step == 0) & (gap <= noise) & is_unsteerable
+    is_settling = (progress.last_step == 0) & (gap > noise) & (gap < _THERE * width) & is_neutral
+    step[is_held] = 0.0
+    step[is_settling] = ((turn.end - turn.point) / turn.scale)[is_settling]
+
     # Where the multiplier is near 1, a small gap can hide a large error in the point.
-    doubt = moved * np.fmax(1.0, state.tolerance / np.where(missed > 0, missed, np.nan))
-    is_located = (doubt < _LOCATED * width) & ((moved <= noise) | (state.fine_turns > 0))
-    is_fine = state.tolerance <= 2 * finest_tolerance(effort, width)
-    is_done = is_fine & is_closed & (is_located | is_held)
-    will_close = (moved < _THERE * width) & (orbits.trace < -_PLAINLY_NOT_NEUTRAL)
-    will_close &= state.tolerance <= 2 * CLOSED * finest_tolerance(effort, width)
-    return _Turn(step, width, is_fine, is_held, is_done, will_close, extent <= noise)
+    doubt = length * np.fmax(1.0, tolerance / np.where(gap > 0, gap, np.nan))
+    is_located = (doubt < _LOCATED * width) & ((length <= noise) | (progress.fine_turns > 0))
+    is_fine = tolerance <= 2 * fine_tolerance(effort, width)
+    is_done = is_fine & checks.closes(gap, length, noise) & (is_located | is_held)
+    return _Assessment(step, width, is_fine, is_held | is_settling, is_done, extent <= noise)
 
 
 def _tolerance_after(share: Floats, width: Floats, effort: Effort) -> Floats:
-    """A correction of this share leaves about its square, and the next turn must resolve that."""
-    finest, rough = finest_tolerance(effort, width), rough_tolerance(width)
-    middling = np.maximum(finest, _MIDDLING_SHARE * rough)
+    """For the turn after a correction by this share of the width."""
+    finest, rough = fine_tolerance(effort, width), rough_tolerance(width)
+    middling = np.maximum(finest, _MIDDLING * rough)
     return np.where(share < _THERE, finest, np.where(share < _NEARLY_THERE, middling, rough))
 
 
-def finest_tolerance(effort: Effort, width: Floats) -> Floats:
-    """A small orbit needs a finer one, to be as accurate for its size."""
-    return np.maximum(effort.tolerance * np.minimum(1.0, 10 * width), _FINEST_TOLERANCE)
-
-
-def go_round(flow: Flow, guess: Guess, tolerance: Any, most_steps: Any) -> Orbits:
-    """One turn from each guess, as an accepted orbit; or the reason why there is none."""
-    ending = flow.follow(
-        guess.row,
-        guess.point,
-        guess.unit,
-        tolerance,
-        most_steps,
-        direction=guess.direction,
-        carrying=Carrying.TRACE,
-        tangent=None if is_planar(flow) else np.eye(flow.size) * guess.unit[:, np.newaxis],
-        **one_turn(flow, guess),
-    )
-    has_turn = ending.outcome == (Outcome.ARRIVED if flow.is_forced else Outcome.RETURNED)
-    failure = np.where(ending.outcome == Outcome.PAUSED, Status.EXHAUSTED, Status.UNCONVERGED)
-    return Orbits(
-        row=guess.row,
-        status=np.where(has_turn, Status.ACCEPTED, failure),
-        period=np.where(has_turn, guess.period if flow.is_forced else ending.time, np.nan),
-        direction=guess.direction,
-        last_return=ending.last_return,
-        point=guess.point,
-        end=ending.point,
-        unit=guess.unit,
-        normal=guess.normal,
-        departure=ending.departure,
-        velocity=ending.velocity,
-        low=ending.low,
-        high=ending.high,
-        trace=ending.trace,
-        monodromy=ending.tangent / guess.unit[:, :, np.newaxis],
-        log_scale=ending.log_scale,
-        regime=np.full(len(has_turn), np.nan),
-        lyapunov=np.full(len(has_turn), np.nan),
-        is_lost=np.zeros(guess.point.shape, bool),
-    )
-
-
-def one_turn(flow: Flow, guess: Guess) -> dict[str, Any]:
-    """The arguments with which `Flow.follow` ends after one turn."""
-    if flow.is_forced:
-        return {"until": guess.period}
-    last_loop = guess.period - guess.last_return
-    earliest = np.where(guess.last_return > 0, guess.period - _LAST_LOOP * last_loop, 0.0)
-    section = Section(guess.point, guess.normal, 0.0, _RETURN, earliest, ~guess.is_fixed)
-    return {"until": _PATIENCE * guess.period, "section": section}
-
-
-def as_guess(flow: Flow, orbits: Orbits, is_fixed: Any = False) -> Guess:
-    is_fixed = np.broadcast_to(is_fixed | flow.is_zero, orbits.point.shape)
-    width = width_of(flow, norm(np.where(is_fixed, 0.0, (orbits.high - orbits.low) / orbits.unit)))
-    shared = {name: getattr(orbits, name) for name in Guess._fields if name in Orbits._fields}
-    return Guess(**shared, width=width, is_fixed=is_fixed)
-
-
-def free_directions(flow: Flow, orbits: Orbits, is_fixed: Any) -> Floats:
-    """Projectors, in units, onto the displacements that stay on the section and keep the totals."""
-    held = flow.excess(orbits.row, orbits.point)[1]
-    if not flow.is_forced:
-        held = np.concatenate([held, orbits.normal[:, np.newaxis]], axis=1)
-    return projectors(
-        held * orbits.unit[:, np.newaxis], np.broadcast_to(is_fixed, orbits.unit.shape)
-    )
-
-
-def section_map(flow: Flow, orbits: Orbits, free: Floats) -> Floats:
-    """The derivative of the return, over exp(`log_scale`). It has every non-trivial multiplier."""
-    matrices = orbits.monodromy
-    if not flow.is_forced:  # a displaced trajectory is slid along the flow, back onto the section
-        along, across = orbits.velocity / orbits.unit, orbits.normal * orbits.unit
-        slide = outer(along, across / dot(along, across)[:, np.newaxis])
-        matrices = matrices - product(slide, matrices)
-    return product(free, matrices, free)
-
-
-def growth(flow: Flow, orbits: Orbits, is_fixed: Any) -> Floats:
-    """ln |λ| of the largest non-trivial multiplier, roughly, in the turn's direction."""
-    if is_planar(flow):
-        return orbits.trace
-    matrices = section_map(flow, orbits, free_directions(flow, orbits, is_fixed))
-    return np.log(norm(eigenvalues(matrices))) + orbits.log_scale
-
-
-def _correction(flow: Flow, turn: Orbits, gap: Floats, is_fixed: Any) -> Floats:
-    """Newton's step, in units."""
-    if is_planar(flow):  # Liouville's formula gives the return's slope without any matrix
-        speeds = dot(turn.normal, turn.departure) / dot(turn.normal, turn.velocity)
-        return gap / (1 - np.exp(turn.trace) * speeds)[:, np.newaxis]
-    free = free_directions(flow, turn, is_fixed)
-    slopes = section_map(flow, turn, free) * np.exp(turn.log_scale)[:, np.newaxis, np.newaxis]
-    step = solve(np.eye(flow.size) - slopes, apply(free, gap))
-    return np.where(is_fixed | ~gap.any(axis=1, keepdims=True), 0.0, step)
-
-
-def _moved(flow: Flow, guess: Guess, turn: Orbits, step: Floats, share: Floats) -> Guess:
-    point = flow.conserve(guess.row, guess.point + step * guess.unit, guess.unit, guess.is_fixed)
-    velocity = turn.velocity.copy()
+def _moved(poincare: ReturnMap, guess: Guess, turn: Orbits, step: Floats, share: Floats) -> Guess:
+    """The next guess, after the `turn` from this one has asked for a `step` of this `share`."""
+    flow = poincare.flow
+    step = step * np.fmin(1, _LONGEST_STEP / share)[:, np.newaxis]
+    point = flow.conserve(guess.row, guess.point + step * guess.scale, guess.scale)
+    velocity = turn.last_velocity.copy()
     # Off its slow manifold, a stiff system's velocity says nothing about where it is going.
     if (is_far := (share > _LOCATED) & ~flow.is_stiff[guess.row]).any():
         forwards = flow.velocity(guess.row[is_far], point[is_far])
         velocity[is_far] = guess.direction[is_far, np.newaxis] * forwards
-    normal = normal_to(np.where(guess.is_fixed, 0.0, velocity), guess.unit)
-    last_return = np.where(guess.last_return > 0, turn.last_return, 0.0)
-    return guess._replace(point=point, normal=normal, period=turn.period, last_return=last_return)
+    return guess._replace(
+        point=point,
+        normal=poincare.normal(velocity, guess.scale),
+        period=turn.period,
+        last_return=np.where(guess.last_return > 0, turn.last_return, 0.0),
+    )
 
 
-def _shorten(flow: Flow, guess: Guess, found: Orbits, places: Any, effort: Effort) -> None:
-    """Newton's method is as content with two turns of a cycle as with one."""
-    orbits = rows_of(found, places)
-    guess = as_guess(flow, orbits, guess.is_fixed)
-    section = Section(
-        guess.point, guess.normal, _SAME_POINT * guess.width, measured=~guess.is_fixed
-    )
-    ending = flow.follow(
-        guess.row,
-        guess.point,
-        guess.unit,
-        _MIDDLING_SHARE * rough_tolerance(guess.width),
-        effort.max_steps,
-        until=0.6 * guess.period,
-        section=section,
-        direction=guess.direction,
-    )
-    is_early = ending.outcome == Outcome.RETURNED
-    shorter = rows_of(guess._replace(period=ending.time, last_return=ending.last_return), is_early)
-    flow.steps[shorter.row] = 0
-    single = _iterate(flow, shorter, effort, _SAME_POINT)
-    # Just after a period doubling, the two turns really differ, and the single cycle repels.
-    double = growth(flow, rows_of(orbits, is_early), shorter.is_fixed)
-    is_same = single.has_turn & ((growth(flow, single, shorter.is_fixed) < 0) == (double < 0))
-    assign(found, places[is_early][is_same], rows_of(single, is_same))
+def _with_least_period(poincare: ReturnMap, cycles: Orbits, effort: Effort) -> Orbits:
+    """Newton's method is as content with several turns of a cycle as with one."""
+    flow, guess = poincare.flow, poincare.guess_from(cycles)
+    steps_before = flow.steps.copy()
+    earliest, at = np.zeros(len(guess.row)), np.arange(len(guess.row))
+    while len(at):
+        flow.steps[guess.row[at]] = 0
+        now = rows_of(guess, at)
+        section = Section(now.point, now.normal, _SAME_POINT * now.width, earliest=earliest[at])
+        early = flow.integrate(
+            now.row,
+            now.point,
+            now.scale,
+            _MIDDLING * rough_tolerance(now.width),
+            effort.max_steps,
+            until=checks.LONGEST_FRACTION * now.period,
+            section=section,
+            direction=now.direction,
+        )
+        is_early = early.stop == Stop.RETURNED
+        shorter = rows_of(now._replace(period=early.time, last_return=early.last_return), is_early)
+        at, single = at[is_early], _iterate(poincare, shorter, effort, _SAME_POINT)
+        whole_growth = poincare.growth(rows_of(cycles, at))
+        is_same = single.has_turn & checks.is_same_cycle(poincare.growth(single), whole_growth)
+        assign(cycles, at[is_same], rows_of(single, is_same))
+        # The shortest loop may be another cycle, and a longer fraction of the period close still.
+        earliest[at] = shorter.period * (1 + _LOCATED)
+        at = at[~is_same]
+    flow.steps[:] = steps_before
+    return cycles

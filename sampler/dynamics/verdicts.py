@@ -1,12 +1,14 @@
-"""What became of a draw."""
+"""What a search for a cycle or an attractor can find."""
 
 from enum import IntEnum
 
 
-class Status(IntEnum):
-    ACCEPTED = 0
+class Verdict(IntEnum):
+    """The numbers are stored in run folders, so new members go last."""
+
+    ACCEPTED = 0  # a cycle
     EQUILIBRIUM = 1
-    EXTINCT = 2
+    EXTINCT = 2  # Searches leave this to their callers, who know which variables are populations.
     DIVERGED = 3
     APERIODIC = 4
     EXHAUSTED = 5
@@ -16,20 +18,6 @@ class Status(IntEnum):
     OPEN = 9
 
 
-MEANINGS = {
-    "accepted": "a cycle was found",
-    "equilibrium": "it came to rest",
-    "extinct": "a population died out",
-    "diverged": "a variable grew without bound, or left the values at which the model is defined",
-    "aperiodic": "it is chaotic, or has two rhythms that never line up",
-    "exhausted": "undecided, since the search ran out of steps",
-    "unconverged": "undecided, since the search did not converge",
-    "acyclic": "the scan found no cycle",
-    "invalid": "the model has no value at the start, or does not repeat with its forcing period",
-    "open": "the orbit through the start does not close",
-}
-
-
 class Regime(IntEnum):
     """What the surviving variables settle to."""
 
@@ -37,3 +25,14 @@ class Regime(IntEnum):
     CYCLE = 1
     TORUS = 2
     CHAOS = 3
+    HETEROCLINIC = 4
+    UNBOUNDED = 5
+
+
+class StateVerdict(IntEnum):
+    """What became of a search for a steady state with every population."""
+
+    ACCEPTED = 0
+    INVALID = 1
+    UNCONVERGED = 2
+    INFEASIBLE = 3

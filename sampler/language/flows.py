@@ -1,208 +1,252 @@
 """From a system and its samples to the flows that searches follow.
 
 How a variable is integrated depends on the sample: on its start, and on whether its parameters let
-the variable cross zero. Samples that agree in that share a flow. No sample has a say in another's.
+the variable cross zero. Samples that agree in that share a flow, and none has a say in another's.
+A model has at most three sets of variables that are logarithms, and so at most three compilations,
+however many samples it has and whichever populations they lack.
 """
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sampler.core.arrays import Floats
-from sampler.dynamics.flow import Flow, Form
+from sampler.core.arrays import Codes, Floats, Indices, Mask
+from sampler.dynamics.flow import Flow, Form, Structure, is_absent
 from sampler.language import positivity
 from sampler.language.charts import Chart
 from sampler.language.functions import Expr
 from sampler.language.invariants import Invariants
-from sampler.language.populations import Velocity, keep_positive
+from sampler.language.populations import Roles, keep_positive
 from sampler.language.seasons import Seasons
-from sampler.language.system import System, divided, with_zeros
+from sampler.language.system import System, divided
 from sampler.numerics.linalg.stacks import norm
+from sampler.numerics.ode.lanes import ABSENT
 from sampler.numerics.ode.schedules import MARGIN, Schedules
+from sampler.numerics.ode.vector_field import Harmonics
 
 Found = TypeVar("Found")
+# From points of shape (sample, variable), and a share of the forcing's period.
+Velocity = Callable[[Floats, float], Floats]
 
-_MOST_CHARTS = 64
 # A logarithm that would start at zero is first moved by this share of the fastest time scale.
 _LIFT = 1e-10
+# Where a velocity is 0 / 0 at zero, it is taken at this value, and is zero if it is below the next.
+_JUST_ABOVE_ZERO = 1e-150
+_NO_VELOCITY = 1e-50
 
 
 class Samples(NamedTuple):
     """Each array has one row for each sample."""
 
     parameters: Floats
-    starts: Floats
+    starts: Floats  # values, with ABSENT for those that stay zero
     schedules: Schedules
-    forms: Any
+    forms: Codes
     invariants: Floats  # as `Invariants.find` gives them
+    is_resolved: Mask  # All the jumps and pulses of its forcing were found.
 
 
 class CompiledSystem:
+    """A system's flows. For `observed` and `harmonics`, see `VectorField`."""
+
     def __init__(
-        self, system: System, observed: Sequence[Expr] = (), waves: tuple[int, int] = (0, 0)
+        self,
+        system: System,
+        roles: Roles,
+        observed: Sequence[Expr] = (),
+        harmonics: Harmonics | None = None,
     ) -> None:
-        """For `observed` and `waves`, see `Dynamics`."""
-        self._waves = waves
-        self.system, self.size = system, len(system.variables)
+        self.system, self.roles, self.size = system, roles, len(system.variables)
         self._observed = [positivity.accurate_near_zero(each) for each in observed]
-        self._parameters = system.parameters.symbols
-        self._velocities = system.velocities_near_zero
-        self._siphons = positivity.least_siphons(self._velocities)
-        self._undefined = positivity.undefined_below_zero(self._velocities)
-        self._invariants = Invariants(self._velocities, self._parameters)
+        self._harmonics, self._parameters = harmonics or Harmonics(), system.parameters.symbols
+        self._velocities = velocities = system.velocities_near_zero
+        self._invariants = Invariants(velocities, self._parameters)
         self._seasons = Seasons(system.velocities, system.symbols)
-        self._chart = functools.lru_cache(_MOST_CHARTS)(self._new_chart)
-        self._may_be_logarithm = self._mask([*self._siphons, *self._undefined])
-        # These cannot cross zero, whatever the parameters are.
-        alone = [x for x, siphon in self._siphons.items() if len(siphon) == 1]
-        self.is_reproducing = self._mask(self._siphons)
-        self._is_alone = self._mask(alone)
-        self._is_surely_positive = self._mask([*alone, *self._undefined])
+        self._chart = functools.cache(self._new_chart)
+
+        siphons = positivity.least_siphons(velocities)
+        is_rooted = self._mask(positivity.undefined_below_zero(velocities))
+        self.can_recover = self._mask(siphons)  # from arbitrarily few
+        self._is_alone = self._mask([x for x, siphon in siphons.items() if len(siphon) == 1])
+        self._is_surely_positive = self._is_alone | is_rooted | roles.is_declared
+        may_be_logarithm = (self.can_recover | is_rooted) & roles.seems_positive & ~roles.is_signed
+        starts = np.array([system.parameters.probed(each) for each in system.start])
+        is_safe = (self._is_alone | is_rooted) & (starts >= 0).all(axis=1)
+        self._logarithms = (may_be_logarithm, may_be_logarithm & is_safe, np.zeros(self.size, bool))
+        vanishing = positivity.greatest_siphon(velocities, velocities)
+        self._structure = Structure(
+            reproduces=np.array([divided(f, x) is not None for x, f in velocities.items()]),
+            stays_at_zero=self._mask(vanishing) | roles.is_declared,
+            is_declared=roles.is_declared,
+            has_signed_inflow=roles.has_signed_inflow,
+            is_angle=roles.is_angle,
+            has_ratios=positivity.has_ratios(velocities),
+        )
 
     def prepare(
-        self, parameters: Floats, starts: Floats, periods: Any = None
-    ) -> tuple[Samples, Any]:
-        """The samples, and whether all the jumps and pulses of each one's forcing were found."""
+        self,
+        parameters: Floats,
+        starts: Floats,
+        periods: Floats | None = None,
+        *,
+        with_running_totals: bool = False,
+    ) -> Samples:
+        """Decide how each sample is integrated.
+
+        Args:
+            parameters: Shape (sample, parameter).
+            starts: Shape (sample, variable).
+            periods: Those of the forcing, if there is one.
+            with_running_totals: Integrate also the variables that no equation uses.
+        """
         schedules, is_resolved = Schedules.unforced(len(starts)), np.ones(len(starts), bool)
         if periods is not None:
             symbols = [*self._parameters, *self.system.symbols]
             values = dict(zip(symbols, [*parameters.T, *starts.T], strict=True))
             schedules, is_resolved = self._seasons.schedules(values, periods)
-        forms = np.where(starts >= 0, Form.POSITIVE, Form.SIGNED).astype(np.int8)
-        invariants = self._invariants.find(parameters)
-        samples = Samples(parameters, starts.copy(), schedules, forms, invariants)
-        self._choose_forms(samples, np.arange(len(starts)), is_bold=True)
-        return samples, is_resolved
+        is_positive = (starts >= 0) & ~self.roles.is_signed & ~self.roles.is_running_total
+        forms = np.where(is_positive, Form.POSITIVE, Form.SIGNED).astype(np.uint8)
+        if not with_running_totals:
+            forms[:, self.roles.is_running_total] = Form.IGNORED
+        invariants = self.invariants(parameters)
+        samples = Samples(parameters, starts.copy(), schedules, forms, invariants, is_resolved)
+        self._choose_forms(samples, np.arange(len(starts)), self._logarithms)
+        return samples
+
+    def invariants(self, parameters: Floats) -> Floats:
+        """As `Invariants.find` gives them, but for those in which a running total counts."""
+        found = self._invariants.find(parameters)
+        if not self.roles.is_running_total.any():
+            return found
+        is_dropped = (found[:, :, self.roles.is_running_total] != 0).any(axis=2, keepdims=True)
+        order = np.argsort(is_dropped, axis=1, kind="stable")
+        return np.take_along_axis(np.where(is_dropped, 0.0, found), order, axis=1)
 
     def search(
-        self,
-        samples: Samples,
-        chosen: Any,
-        find: Callable[[Flow, Any], Found],
-        *,
-        survivors_only: bool = False,
-    ) -> Iterator[tuple[Flow, Any, Any, Found]]:
+        self, samples: Samples, chosen: Indices, find: Callable[[Flow, Indices], Found]
+    ) -> Iterator[tuple[Flow, Indices, Mask, Found]]:
         """Call `find(flow, its samples)`, and again for those whose forms prove wrong on the way.
 
         Gives each flow, its samples, which of them are settled, and what was found.
         """
         while len(chosen):
             unsettled = []
-            for flow, members in self._flows(samples, chosen, survivors_only):
+            for members in self._groups(samples, chosen):
+                flow = self.flow(samples, members, samples.forms[members[0]].copy())
                 found = find(flow, members)
-                is_presumed = (flow.forms == Form.LOGARITHM) & ~self._is_surely_positive
-                is_wrong = flow.has_crossed.any(axis=1) | (flow.has_stalled & is_presumed.any())
+                is_presumed = (flow.forms == Form.LOGARITHM) & ~self._logarithms[1]
+                is_wrong = flow.needs_sign.any(axis=1) | (flow.has_failed & is_presumed.any())
                 yield flow, members, ~is_wrong, found
-                samples.forms[members] = np.where(flow.has_crossed, Form.SIGNED, flow.forms)
+                samples.forms[members] = np.where(flow.needs_sign, Form.SIGNED, flow.forms)
                 unsettled.append(members[is_wrong])
             chosen = np.concatenate(unsettled)
-            self._choose_forms(samples, chosen, is_bold=False)
-
-    def _flows(
-        self, samples: Samples, chosen: Any, survivors_only: bool
-    ) -> Iterator[tuple[Flow, Any]]:
-        """A flow for each group of the chosen samples, with its members."""
-        totals = (norm(samples.invariants[chosen]) > 0).sum(axis=1)
-        keys = samples.forms[chosen] @ len(Form) ** np.arange(self.size) * (self.size + 1) + totals
-        for key in np.unique(keys):
-            members = chosen[keys == key]
-            forms = samples.forms[members[0]].copy()
-            yield self.flow(samples, members, forms, survivors_only=survivors_only), members
+            self._choose_forms(samples, chosen, self._logarithms[1:])
 
     def flow(
-        self,
-        samples: Samples,
-        members: Any,
-        forms: Any,
-        *,
-        per_capita: bool = False,
-        survivors_only: bool = False,
+        self, samples: Samples, members: Indices, forms: Codes, divides: Mask | None = None
     ) -> Flow:
-        """With `per_capita`, an equation that has its variable as a factor is divided by it.
+        """The flow of some samples in these `forms`.
 
-        With `survivors_only`, what stays zero is taken out, along with its slopes, which may be
-        infinite.
+        The equation of each variable that `divides` is divided by it, if it is a factor there.
         """
-        is_dropped = survivors_only & (forms == Form.ZERO)
-        is_divided = per_capita & (samples.forms[members[0]] == Form.LOGARITHM)
-        chart = self._chart(tuple(forms == Form.LOGARITHM), tuple(is_divided), tuple(is_dropped))
+        is_divided = np.zeros(self.size, bool) if divides is None else divides
+        chart = self._chart(tuple(forms == Form.LOGARITHM), tuple(is_divided))
         totals = int((norm(samples.invariants[members[0]]) > 0).sum())
         return Flow(
-            chart.dynamics,
+            chart.field,
             forms,
+            self._structure,
             chart.constants(samples.parameters[members]),
             samples.schedules.of(members),
             samples.invariants[members, :totals],
             samples.starts[members],
         )
 
-    def _new_chart(
-        self,
-        is_logarithm: tuple[bool, ...],
-        is_divided: tuple[bool, ...],
-        is_dropped: tuple[bool, ...],
-    ) -> Chart:
-        dropped = list(itertools.compress(self._velocities, is_dropped))
-        velocities = {x: with_zeros(tree, dropped) for x, tree in self._velocities.items()}
-        siphons = {}
-        for x, logarithm, divides in zip(velocities, is_logarithm, is_divided, strict=True):
-            if logarithm:
-                siphons[x] = self._siphons.get(x, frozenset([x]))
-            if divides and (quotient := divided(velocities[x], x)) is not None:
+    def _groups(self, samples: Samples, chosen: Indices) -> list[Indices]:
+        """The chosen samples, by their forms and their number of totals."""
+        totals = (norm(samples.invariants[chosen]) > 0).sum(axis=1)
+        keys = samples.forms[chosen] @ len(Form) ** np.arange(self.size) * (self.size + 1) + totals
+        return [chosen[keys == key] for key in np.unique(keys)]
+
+    def _new_chart(self, is_logarithm: tuple[bool, ...], is_divided: tuple[bool, ...]) -> Chart:
+        velocities = dict(self._velocities)
+        for x in itertools.compress(self._velocities, is_divided):
+            if (quotient := divided(velocities[x], x)) is not None:
                 velocities[x] = quotient
-        return Chart(velocities, siphons, self._parameters, self._observed, self._waves)
+        logarithmic = list(itertools.compress(velocities, is_logarithm))
+        return Chart(velocities, logarithmic, self._parameters, self._observed, self._harmonics)
 
-    def _choose_forms(self, samples: Samples, rows: Any, *, is_bold: bool) -> None:
-        """Settle the forms of the variables that are not yet known to take both signs.
+    def _choose_forms(self, samples: Samples, rows: Indices, choices: Sequence[Mask]) -> None:
+        """Settle the forms and the starts of the variables that are not known to take both signs.
 
-        Unless `is_bold`, only what is sure to stay positive is integrated as a logarithm.
+        Each sample gets the first of the `choices` of logarithms that it can have.
         """
-        starts, is_positive = samples.starts[rows], samples.forms[rows] != Form.SIGNED
-        may_be_logarithm = self._may_be_logarithm if is_bold else self._is_surely_positive
-        if not self._is_surely_positive.all() and len(rows):
-            plain = self._chart(*[(False,) * self.size] * 3)
-            constants, periods = (
-                plain.constants(samples.parameters[rows]),
-                samples.schedules.period[rows],
-            )
-
-            def velocity(points: Floats, phase: float) -> Floats:
-                return plain.dynamics.evaluate(phase * periods, points, constants)
-
+        forms, starts = samples.forms[rows], samples.starts[rows]
+        is_positive = (forms == Form.POSITIVE) | (forms == Form.LOGARITHM)
+        starts = np.where(is_absent(starts), 0.0, starts)
+        stays_zero = is_positive & (starts == 0)
+        if len(rows) and (stays_zero.any() or not self._is_surely_positive.all()):
+            velocity = self._plain_velocity(samples, rows)
             is_positive = keep_positive(
                 lambda points, phase, i: velocity(points, phase)[:, i],
                 starts,
                 is_positive,
                 self._is_surely_positive,
             )
-            starts = _lifted(velocity, starts, is_positive & may_be_logarithm & ~self._is_alone)
-        is_logarithm = is_positive & may_be_logarithm & (starts > 0)
-        is_zero = is_positive & self._stay_zero(starts == 0)
-        choices = [Form.ZERO, Form.LOGARITHM, Form.POSITIVE]
-        samples.forms[rows] = np.select([is_zero, is_logarithm, is_positive], choices, Form.SIGNED)
-        samples.starts[rows] = starts
+            stays_zero = self._stay_zero(velocity, samples.parameters[rows], starts) & is_positive
+            starts = _lifted(velocity, starts, is_positive & choices[0] & ~stays_zero)
+        forms = np.where(
+            is_positive, Form.POSITIVE, np.where(forms == Form.IGNORED, forms, Form.SIGNED)
+        )
+        has_logarithm, is_open = is_positive & ((starts > 0) | stays_zero), np.ones(len(rows), bool)
+        for is_logarithm in choices:
+            fits = is_open & (has_logarithm | ~is_logarithm).all(axis=1)
+            forms[np.ix_(fits, is_logarithm)] = Form.LOGARITHM
+            is_open &= ~fits
+        samples.forms[rows], samples.starts[rows] = forms, np.where(stays_zero, ABSENT, starts)
 
-    def _stay_zero(self, is_zero: Any) -> Any:
-        found = np.zeros_like(is_zero)
-        for pattern in np.unique(is_zero[is_zero.any(axis=1)], axis=0):
-            zeros = [x for x, is_in in zip(self._velocities, pattern, strict=True) if is_in]
-            siphon = positivity.greatest_siphon(self._velocities, zeros)
-            found[(is_zero == pattern).all(axis=1)] = self._mask(siphon)
-        return found
+    def _plain_velocity(self, samples: Samples, rows: Indices) -> Velocity:
+        """That of the equations as they are written, for these samples."""
+        plain = self._chart((False,) * self.size, (False,) * self.size)
+        constants, periods = (
+            plain.constants(samples.parameters[rows]),
+            samples.schedules.period[rows],
+        )
+        return lambda points, phase: plain.field.evaluate(phase * periods, points, constants)
 
-    def _mask(self, symbols: Any) -> Any:
+    def _stay_zero(self, velocity: Velocity, parameters: Floats, starts: Floats) -> Mask:
+        """The variables that start at zero, and that nothing feeds in their sample."""
+        if not (is_zero := starts == 0).any():
+            return is_zero
+        at_zero = velocity(starts, MARGIN)
+        beside = velocity(np.where(is_zero, _JUST_ABOVE_ZERO, starts), MARGIN)
+        is_held = self.roles.is_declared & is_zero & (at_zero < 0)
+        # The form of an equation may hide an inflow, as N^q does where q is zero.
+        is_zero &= (at_zero == 0) | (np.isnan(at_zero) & (np.abs(beside) < _NO_VELOCITY))
+        rows = np.flatnonzero((is_zero & ~self._is_alone).any(axis=1))
+        keys = np.hstack([is_zero[rows], parameters[rows] == 0])
+        for key in np.unique(keys, axis=0):
+            variables = list(itertools.compress(self._velocities, key))
+            switched_off = list(itertools.compress(self._parameters, key[self.size :]))
+            siphon = positivity.greatest_siphon(self._velocities, variables, switched_off)
+            is_zero[rows[(keys == key).all(axis=1)]] = self._mask(siphon)
+        return is_zero | is_held
+
+    def _mask(self, symbols: Collection[Expr]) -> Mask:
         return np.array([x in symbols for x in self._velocities])
 
 
-def _lifted(velocity: Velocity, starts: Floats, may_lift: Any) -> Floats:
+def _lifted(velocity: Velocity, starts: Floats, may_lift: Mask) -> Floats:
     """A moment later, when an inflow has made what started at zero positive."""
     if not (may_lift & (starts == 0)).any():
         return starts
-    moment = _LIFT / norm(np.where(starts > 0, velocity(starts, MARGIN) / starts, 0.0))
-    for _ in range(starts.shape[1]):  # each round reaches one link further down a chain
+    fastest = norm(np.where(starts > 0, velocity(starts, MARGIN) / starts, 0.0))
+    moment = _LIFT / np.where(fastest > 0, fastest, 1.0)
+    # Each round reaches one link further down a chain.
+    for _ in range(starts.shape[1]):
         gains = np.nan_to_num(moment[:, np.newaxis] * velocity(starts, MARGIN), posinf=0)
         starts = np.where(may_lift & (starts == 0) & (gains > 0), gains, starts)
     return starts

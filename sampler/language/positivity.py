@@ -44,9 +44,12 @@ def vanishes(tree: Expr, zeros: Collection[Expr]) -> bool:
     return tree in zeros or bool(tree.is_Number and tree.is_zero)
 
 
-def greatest_siphon(velocities: Mapping[Expr, Expr], among: Collection[Expr]) -> frozenset[Expr]:
+def greatest_siphon(
+    velocities: Mapping[Expr, Expr], among: Collection[Expr], switched_off: Collection[Expr] = ()
+) -> frozenset[Expr]:
+    """The largest siphon `among` these variables, where the `switched_off` parameters are zero."""
     siphon = frozenset(among)
-    while fed := {x for x in siphon if not vanishes(velocities[x], siphon)}:
+    while fed := {x for x in siphon if not vanishes(velocities[x], siphon.union(switched_off))}:
         siphon -= fed
     return siphon
 
@@ -77,3 +80,10 @@ def undefined_below_zero(velocities: Mapping[Expr, Expr]) -> set[Expr]:
         for node in nodes
         if not node.is_Pow or (node.exp.is_Number and float(node.exp) % 1)
     } & velocities.keys()
+
+
+def has_ratios(velocities: Mapping[Expr, Expr]) -> bool:
+    """Whether some rate divides by variables that can all vanish together."""
+    vanishing = greatest_siphon(velocities, velocities)
+    powers = (power for each in velocities.values() for power in each.atoms(sympy.Pow))
+    return any(p.exp.could_extract_minus_sign() and vanishes(p.base, vanishing) for p in powers)

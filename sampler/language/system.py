@@ -28,6 +28,8 @@ from sampler.language.refusals import check_switches
 
 MOST_VARIABLES, MOST_RATES, MOST_OPERATIONS = 20, 200, 5000
 _MOST_WRITTEN_DEPTH = 60
+# A rate of diffusion that is computed as a difference may fall this far below zero by rounding.
+ROUNDING_OF_A_RATE = 1e-12
 
 
 class Equations(Table):
@@ -136,9 +138,10 @@ class System:
         return all(substitute(each, zeros, "model.equations") == 0 for each in self.written)
 
     def diffusion_rates(self, table: Mapping[str, Formula] | None) -> list[Expr]:
+        """Refuses a rate that is negative in all of a few draws. Kinds check each sample's own."""
         rates = self.for_each_variable(table or {}, "model.diffusion", self.parameters.names, 0.0)
         for name, rate in zip(self.variables, rates, strict=True):
-            if (self.parameters.probed(rate) < -1e-12).any():
+            if (self.parameters.probed(rate) < -ROUNDING_OF_A_RATE).all():
                 raise InputError(f"model.diffusion.{name}", "cannot be negative")
         return rates
 

@@ -25,6 +25,7 @@ _POINTS = {
     "hopf": "a Hopf bifurcation",
     "doubling": "a period doubling",
     "torus": "a torus bifurcation",
+    "homoclinic": "a homoclinic bifurcation",
 }
 _WHAT_HAPPENS = {
     "fold": "two steady states, or two cycles, meet and vanish",
@@ -32,6 +33,7 @@ _WHAT_HAPPENS = {
     "hopf": "oscillations begin or end",
     "doubling": "a cycle begins or ceases to repeat only every second turn",
     "torus": "a cycle gains or loses a second rhythm",
+    "homoclinic": "a cycle runs into a saddle, or a loop of several, and ends",
 }
 
 

@@ -18,6 +18,16 @@ _WORDS = {
     "regime=cycle": Words("cycling", "cycle", "a cycle"),
     "regime=torus": Words("quasi-periodic motion", "are quasi-periodic", "a torus"),
     "regime=chaos": Words("chaos", "are chaotic", "chaos"),
+    "regime=heteroclinic": Words(
+        "heteroclinic cycling", "approach a heteroclinic cycle", "a heteroclinic cycle"
+    ),
+    "regime=unbounded": Words("unbounded growth", "grow without bound", "unbounded growth"),
+    "any_stable": Words(
+        "the chance of a stable state",
+        "have a stable state with every population",
+        "a stable state",
+        "no stable state",
+    ),
     "survived": Words("survival", "survive", "survival", "extinction"),
     "synchronous": Words("synchrony", "stay synchronous", "synchronous"),
 }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sampler.core.errors import InputError, quote
-from sampler.core.study import ACCEPTED, Column, Role, Rows, Stability, Study
+from sampler.core.study import ACCEPTED, FORMAT_VERSION, Column, Role, Rows, Stability, Study
 from sampler.core.suggestions import suggest
 from sampler.statistics.moments import Array
 
@@ -69,8 +69,8 @@ def parse_target(study: Study[Any], given: Any, more: Sequence[Column] = ()) -> 
     known = [STABLE] * study.has_stability + [name for name in columns if name not in labels]
     known += [f"{name}={label}" for name, each in labels.items() for label in each]
     hint = suggest(given, known)
-    if study.format_version == 1:
-        hint += " (this run has only the columns of format 1; run it again for the later ones)"
+    if (version := study.format_version) < FORMAT_VERSION:
+        hint += f" (this run has only the columns of format {version}; run it again for later ones)"
     raise InputError("target", f"{quote(given)} is not a target; {hint}")
 
 

@@ -1,103 +1,116 @@
-"""The branches of equilibria along a line, and where they fold, cross or begin to oscillate."""
+"""The branches of equilibria along a sweep, and where they fold, cross or begin to oscillate."""
 
 import itertools
-from collections.abc import Iterator
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from sampler.core.arrays import Floats
-from sampler.dynamics.continuation.arclength import Continuation, Equations, Tangent
-from sampler.dynamics.continuation.indicators import HOPF, indicators, is_hopf
-from sampler.kinds.shared.sweeps import Event, Line
-from sampler.language.positivity import greatest_siphon
+from sampler.core.arrays import Floats, Mask
+from sampler.dynamics.continuation import indicators
+from sampler.dynamics.continuation.arclength import Continuation, Family, Tangent
+from sampler.dynamics.continuation.events import Event
 
-_MOST_SEEDS, _MOST_BRANCHES = 48, 24
-# In a point's coordinates: one this near a branch lies on it.
+# A diagram with more branches than this could not be read.
+_MOST_BRANCHES = 24
+# No more than this many seeds may fail, as all do on a line of equilibria.
+_MOST_FAILURES = 48
+# In a point's coordinates, one that is this near a branch lies on it.
 _ON_A_BRANCH = 2e-3
-# A seed whose search ends this near zero has lost a population.
+# A value below this share of its variable's size is the rounding of zero.
 _SPECK = 1e-9
-# Next to the greatest eigenvalue, an indicator this small has no sign.
-_NEUTRAL = 1e-11
-# At a root, the indicator is below this share of its values around. At a kink or a pole it is not.
-_VANISHED = 1e-3
+# A saddle is sought near an orbit that passes it, and is found within this share of the sizes.
+_NEAR_SADDLE = 0.05
 
 
 class Branch(NamedTuple):
-    places: Floats
+    positions: Floats
     values: Floats  # (point, variable)
     growth: Floats  # the leading eigenvalue's real part
     is_boundary: bool
 
 
 class Branches:
-    """All that pass through the seeds, which are states or rough means of orbits at places."""
+    """All that pass through the seeds, and those on a boundary that these run into.
 
-    def __init__(self, equations: Equations, line: Line, places: Floats, seeds: Floats) -> None:
-        self._equations, self._line = equations, line
+    Args:
+        family: The equations.
+        positions: Where each seed lies.
+        seeds: Equilibria, of shape (seed, variable).
+        start: The variables' first values, which give a size to those that rest at zero.
+    """
+
+    def __init__(self, family: Family, positions: Floats, seeds: Floats, start: Floats) -> None:
+        self._family = family
         self.events: list[Event] = []
         self.branches: list[Branch] = []
         self._paths: list[tuple[Continuation, Floats]] = []
-        # Where a population's branch passed through zero, as the places before and after.
+        # Where a population's branch passed through zero, as the positions before and after.
         self._exits: list[Floats] = []
-        self._unseen: list[Event] = []
-        known = np.flatnonzero(np.isfinite(seeds).all(axis=1))
-        chosen = known[:: 1 + len(known) // _MOST_SEEDS]
-        sizes = np.abs(seeds[known]).max(axis=0, initial=0.0)
-        self._sizes = np.where(sizes > _SPECK * sizes.max(), sizes, sizes.max() or 1.0)
-        self._may_vanish = self._siphon(np.ones(equations.size, bool))
-        self._seeds = [(seeds[at], float(places[at])) for at in [*known[-1:], *chosen]]
+        # Crossings on boundaries that repel on both sides.
+        self._unnoticed: list[Event] = []
+        sizes = np.abs(np.nan_to_num(seeds)).max(axis=0, initial=0.0)
+        largest = max(sizes.max(), np.abs(start).max()) or 1.0
+        self._sizes = np.where(sizes > _SPECK * largest, sizes, largest)
+        self._has_left_out = bool(family.siphon((start == 0) & ~family.is_ignored).any())
+        self._may_vanish = family.siphon(family.is_population)
+        self._seeds = list(zip(np.nan_to_num(seeds), positions.tolist(), strict=True))
         # Nothing leads to the state without any population, unless a branch runs into it.
-        if len(known) and self._may_vanish.any():
-            empty = np.where(self._may_vanish, 0.0, seeds[known[0]])
-            self._seeds.insert(0, (empty, float(places[known[0]])))
-        while self._seeds and len(self._paths) < _MOST_BRANCHES:
+        if self._seeds and self._may_vanish.any():
+            values, position = self._seeds[0]
+            self._seeds.insert(0, (np.where(self._may_vanish, 0.0, values), position))
+        self._failures = 0
+        while self._seeds and len(self._paths) < _MOST_BRANCHES and self._failures < _MOST_FAILURES:
             self._grow(*self._seeds.pop())
         self.events += [
             event
-            for event in self._unseen
-            if any(each.min() <= event.place <= each.max() for each in self._exits)
+            for event in self._unnoticed
+            if any(each.min() <= event.position <= each.max() for each in self._exits)
         ]
 
-    def _siphon(self, is_among: Any) -> Any:
-        """Those of these variables that can be absent together."""
-        velocities = self._equations.system.velocities_near_zero
-        siphon = greatest_siphon(velocities, list(itertools.compress(velocities, is_among)))
-        return np.array([x in siphon for x in velocities])
-
-    def _grow(self, values: Floats, place: float) -> None:
-        is_absent = self._siphon(values == 0) if (values == 0).any() else values == 0
-        alike = [each for each in self._paths if np.array_equal(each[0].is_absent, is_absent)]
-        solver = alike[0][0] if alike else None
-        solver = solver or Continuation(self._equations, self._line, self._sizes, is_absent)
-        point, is_population = solver.point_of(values, place), self._may_vanish & (values > 0)
-        first = solver.from_afar(point, is_population)
-        first = first or solver.from_afar(point, np.zeros_like(is_population))
-        if first is None or any(_distance(first.point, path) < _ON_A_BRANCH for _, path in alike):
-            return
-        is_speck = np.abs(first.point[:-1]) < _SPECK * np.minimum(1, np.abs(point[:-1]) / _SPECK)
-        if is_speck.any() and (is_lost := self._siphon(is_speck | is_absent) & ~is_absent).any():
-            self._seeds.append((np.where(is_lost, 0.0, solver.values(first.point)), place))
-            return
-
-        def lost(point: Floats) -> Any:
-            is_negative = is_population & (point[:-1] < 0)
-            return (
-                self._siphon(is_negative | is_absent) & is_negative
-                if is_negative.any()
-                else is_negative
+    def has_saddle_near(self, values: Floats, position: float, ranges: Floats) -> bool:
+        """Whether one lies near these values, as measured against the `ranges` of an orbit."""
+        is_rare = self._family.siphon(self._may_vanish & (values < _NEAR_SADDLE * ranges))
+        for is_absent in (is_rare, np.zeros_like(is_rare)):
+            solver = Continuation(
+                self._family, self._sizes, is_absent | (self._may_vanish & (values == 0))
             )
+            point = solver.at_position(values, position).point
+            if (np.abs(solver.values(point) - values) <= _NEAR_SADDLE * ranges.max()).all():
+                rates = solver.eigenvalues(point[np.newaxis]).real
+                if rates.min() < 0 < rates.max():
+                    return True
+        return False
 
-        if lost(first.point).any():
+    def _grow(self, values: Floats, position: float) -> None:
+        is_zero = self._family.is_population & (values == 0)
+        is_absent = self._family.siphon(is_zero) if is_zero.any() else is_zero
+        solver = Continuation(self._family, self._sizes, is_absent)
+        if self._is_known(solver, solver.point_of(values, position)):
+            return
+        first = solver.at_position(values, position)
+        if np.isnan(first.direction).any():
+            self._failures += 1
+            return
+        is_present = self._may_vanish & (values > 0)
+
+        def lost(point: Floats) -> Mask:
+            """The populations that have passed through zero."""
+            is_negative = is_present & (point[:-1] < 0)
+            if not is_negative.any():
+                return is_negative
+            return self._family.siphon(is_negative | is_absent) & is_negative
+
+        if lost(first.point).any() or self._is_known(solver, first.point):
             return
         ahead, behind = (
-            solver.walk(Tangent(first.point, sign * first.direction), lambda at: lost(at).any())
+            solver.walk(
+                Tangent(first.point, sign * first.direction), lambda at: bool(lost(at).any())
+            )
             for sign in (1, -1)
         )
-        path = [*(Tangent(at, -direction) for at, direction in behind[::-1]), first, *ahead]
+        path = [*(Tangent(point, -direction) for point, direction in behind[::-1]), first, *ahead]
         if len(path) < 2:
+            self._failures += 1
             return
         points = np.array([each.point for each in path])
         self._paths.append((solver, points))
@@ -110,49 +123,51 @@ class Branches:
                 self._seeds.append((beyond, float(np.clip(points[end, -1], 0, 1))))
         self._record(solver, list(itertools.compress(path, is_feasible)))
 
+    def _is_known(self, solver: Continuation, point: Floats) -> bool:
+        return any(
+            np.array_equal(other.is_absent, solver.is_absent)
+            and _distance(point, path) < _ON_A_BRANCH
+            for other, path in self._paths
+        )
+
     def _record(self, solver: Continuation, path: list[Tangent]) -> None:
-        points = np.array([each.point for each in path])
-        eigenvalues, is_boundary = solver.eigenvalues(points), bool(solver.is_absent.any())
-        growth = eigenvalues.real.max(axis=1, initial=-np.inf)
+        points, is_boundary = np.array([each.point for each in path]), bool(solver.is_absent.any())
+        growth = solver.eigenvalues(points).real.max(axis=1, initial=-np.inf)
         self.branches.append(Branch(points[:, -1], solver.values(points), growth, is_boundary))
-        for event, before, after in _events(solver, path, eigenvalues):
+        if len(path) < 2:
+            return
+        for crossing in indicators.along(
+            lambda at: solver.eigenvalues(_between(solver, points, at[0])),
+            np.arange(len(points), dtype=float),
+        ):
+            point = _between(solver, points, np.array([crossing.at]))[0]
+            # At a fold the branch turns back, and where two cross it goes on.
+            has_turned = (
+                path[crossing.before].direction[-1] * path[crossing.after].direction[-1] < 0
+            )
+            if crossing.kind == indicators.HOPF:
+                name = "hopf"
+            else:
+                name = "fold" if has_turned else "transcritical"
+            event = Event(name, float(point[-1]), solver.values(point))
             # On a boundary that repels on both sides, no trajectory notices.
-            if not is_boundary or min(growth[before], growth[after]) < 0:
+            if (
+                not (is_boundary or self._has_left_out)
+                or min(growth[crossing.before], growth[crossing.after]) < 0
+            ):
                 self.events.append(event)
-            elif event.type == "transcritical":
-                self._unseen.append(event)
+            elif name == "transcritical":
+                self._unnoticed.append(event)
 
 
-def _events(
-    solver: Continuation, path: list[Tangent], eigenvalues: Any
-) -> Iterator[tuple[Event, int, int]]:
-    """Each with the numbers of the points around it."""
-    least = _NEUTRAL * np.abs(eigenvalues).max(axis=1, initial=0.0)
-    for kind, heights in indicators(eigenvalues).items():
-        for before, after in itertools.pairwise(np.flatnonzero(np.abs(heights) > least).tolist()):
-            if heights[before] * heights[after] > 0:
-                continue
-            between = partial(_between, solver, path[before].point, path[after].point)
-
-            def height(share: float, between: Any = between, kind: str = kind) -> float:
-                return float(indicators(solver.eigenvalues(between(share)))[kind][0])
-
-            point = between(brentq(height, 0, 1, xtol=1e-13, disp=False))
-            there, around = solver.eigenvalues(point), np.abs(heights[[before, after]]).max()
-            if not abs(indicators(there)[kind][0]) < _VANISHED * around:
-                continue
-            has_turned = path[before].direction[-1] * path[after].direction[-1] < 0
-            if kind != HOPF:
-                yield Event("fold" if has_turned else "transcritical", point[0, -1]), before, after
-            elif is_hopf(there)[0]:
-                yield Event("hopf", point[0, -1]), before, after
-
-
-def _between(solver: Continuation, one: Floats, other: Floats, share: float) -> Floats:
-    """The branch's point, as a table of one. Where two branches cross, the chord has to do."""
-    point = one + share * (other - one)
-    found = solver.correct(point, (other - one) / np.linalg.norm(other - one))
-    return (point if found is None else found.point)[np.newaxis]
+def _between(solver: Continuation, points: Floats, numbers: Floats) -> Floats:
+    """The branch's points at fractional `numbers` along those that are known."""
+    before = np.clip(np.nan_to_num(numbers).astype(int), 0, len(points) - 2)
+    chords = points[before + 1] - points[before]
+    on_chords = points[before] + (numbers - before)[:, np.newaxis] * chords
+    found = solver.correct(on_chords, chords / np.linalg.norm(chords, axis=1, keepdims=True)).point
+    # Where two branches cross, Newton's method has no step, and the chord has to do.
+    return np.where(np.isnan(found), on_chords, found)
 
 
 def _distance(point: Floats, path: Floats) -> float:

@@ -1,169 +1,228 @@
-"""Where a cycle changes along a line: it is moved in steps, which halve as they near a change.
+"""Continuation of cycles along a sweep, in steps that halve as they near a change.
 
 A step counts if Newton's method finds a cycle like the last, with as many multipliers outside the
-unit circle. Where the steps have shrunk to nothing, the multiplier on that circle names the type.
+unit circle. Where the steps have shrunk to nothing, `cycle_ends` names the type of the change.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import floquet
-from sampler.dynamics.flow import Flow
-from sampler.dynamics.orbits import Orbits
-from sampler.dynamics.shooting import as_guess, shoot
-from sampler.kinds.cycle.measures import is_periodic
-from sampler.kinds.cycle.sampling import CycleSampler
-from sampler.kinds.shared.sweeps import Event, Line
+from sampler.dynamics.continuation.branches import Branches
+from sampler.dynamics.continuation.cycle_ends import History, by_multiplier, end_of_period
+from sampler.dynamics.continuation.events import Event
+from sampler.dynamics.flow import Flow, is_absent
+from sampler.dynamics.orbits import Effort, Orbits
+from sampler.dynamics.paths import path_at
+from sampler.dynamics.return_map import return_map
+from sampler.dynamics.shooting import shoot
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 
-_SHORTEST_STEP, _MOST_ROUNDS = 2e-10, 150
-# A step grows again after this many have counted in a row.
-_STREAK = 3
-# A cycle is like the last if its period and its range have changed by less than these shares.
-_LIKE_PERIOD, _LIKE_RANGE, _SAME = 0.1, 0.25, 1e-3
-# With |ln |λ|| below this, a multiplier is on the unit circle. At a fold it nears it only as a
-# root.
-_CRITICAL = 0.02
-# As shares of the line: where a cycle is still the same one, and where it is clear of a fold's
-# noise.
-_CLOSE_BY, _BEYOND = 1e-4, 1e-6
-# A cycle this narrow, as a share of the widest on the line, is about to end in a Hopf point.
+# A change is located within this share of the sweep.
+_SHORTEST_STEP = 2e-10
+# A cycle is given up after this many steps, besides one for each known cycle that it passes.
+_MOST_STEPS = 250
+# A step doubles once this many have counted in a row.
+_STREAK = 2
+# A cycle is like the last if its period has changed by less than this share,
+_LIKE_PERIOD = 0.1
+# and its range by less than this one.
+_LIKE_RANGE = 0.25
+# Two cycles whose peaks and periods agree this well are the same.
+_SAME = 1e-3
+# A cycle that has shrunk to this share of the widest on the sweep is about to end in a Hopf point.
 _SHRUNK = 0.02
+# One whose period has grown this many times is near enough to its end to extrapolate.
+_LONG_PERIOD = 40.0
 # A population whose peak has fallen by this many powers of e is about to leave the cycle.
 _LEAVING = 7.0
+# The type of a change shows in the steps towards it. So one step may not land on it, as on a round
+# number, by shrinking |ln |λ|| to this share.
+_TOO_SUDDEN = 1e-2
+# Newton's method may take this many times the integration steps of its last success.
+_PATIENCE = 10.0
+# The slowest place on an orbit is sought among this many.
+_POINTS_ON_AN_ORBIT = 200
 
 
-class _State(NamedTuple):
-    place: Floats
+class _Cycles(NamedTuple):
+    """The state of each cycle's continuation."""
+
+    position: Floats
     step: Floats
     streak: Floats
     outside: Floats  # how many multipliers lie outside the unit circle; NaN before the first turn
-    critical: Any  # the logarithm of the one nearest to it
+    critical: Floats  # |ln |λ|| of the one that is nearest to it
+    slope: Floats  # (count, size): the last step's move of the point, for a move of 1 in position
     forcing_period: Floats
-    crossed_at: Floats  # the first place close by that had a like cycle of another stability
-    has_halved: Any  # a cycle of half the period was found
+    cost: Floats  # the integration steps of the last success
+    has_halved: Mask  # A cycle of half the period was found.
 
 
-class March:
+class CycleContinuation:
+    """Some cycles of one flow, each of which is continued in one direction.
+
+    Args:
+        flow_at: From positions to a flow that has a sample at each.
+        cycles: Where the continuation starts.
+        positions: Where each of those lies.
+        effort: The tolerance of the cycles, and the steps that finding one may take.
+        branches: The equilibria along the sweep, if the system is not forced.
+    """
+
     def __init__(
-        self, sampler: CycleSampler, line: Line, flow: Flow, orbits: Orbits, places: Floats
+        self,
+        flow_at: Callable[[Floats], Flow],
+        cycles: Orbits,
+        positions: Floats,
+        effort: Effort,
+        branches: Branches | None,
     ) -> None:
-        """Each of the flow's `orbits` starts at its place."""
-        self._sampler, self._line, self._forms = sampler, line, flow.forms
-        self._effort = sampler.effort._replace(leaves_last_turn=False)
-        self._flow, self._first, self._orbits = (
-            flow,
-            orbits,
-            rows_of(orbits, np.arange(len(places))),
-        )
-        self._first_places, count = places, len(places)
-        self._state = _State(
-            place=places.copy(),
+        self._flow_at, self._effort, self._branches = flow_at, effort, branches
+        self._flow, count = flow_at(positions), len(positions)
+        self._first, self._first_positions = cycles, positions
+        self._orbits = rows_of(cycles, np.arange(count))
+        self._state = _Cycles(
+            position=positions.copy(),
             step=np.zeros(count),
             streak=np.zeros(count),
             outside=np.full(count, np.nan),
-            critical=np.full(count, np.nan, complex),
-            forcing_period=flow.schedules.period[orbits.row],
-            crossed_at=np.full(count, np.nan),
+            critical=np.full(count, np.nan),
+            slope=np.zeros(cycles.point.shape),
+            forcing_period=self._flow.schedules.period.copy(),
+            cost=np.full(count, np.inf),
             has_halved=np.zeros(count, bool),
         )
-        self._widest = self._ranges(orbits).max(axis=0)
+        self._histories: list[list[tuple[float, float, complex]]] = [[] for _ in range(count)]
+        self._widest = self._ranges(cycles).max(axis=0)
 
-    def events(self, stops: Floats, headings: Any) -> Iterator[Event]:
-        """The first change on each cycle's way. It ends at a stop where that cycle is known."""
+    def events(self, stops: Floats, headings: Indices) -> Iterator[Event]:
+        """The first change on each cycle's way, in the direction of its heading, which is ±1.
+
+        `stops` are the ascending positions that were searched. A cycle ends where it is known.
+        """
         state, at = self._state, np.arange(len(headings))
-        at, next_stop = (
-            at[self._try(at, state.place)],
-            np.searchsorted(stops, state.place) + headings,
-        )
+        at = at[self._try(at, state.position.copy())]
+        next_stop = np.searchsorted(stops, state.position) + headings
         state.step[:] = np.diff(stops).max()
-        for _ in range(_MOST_ROUNDS + len(stops)):
+        for _ in range(_MOST_STEPS + len(stops)):
             at = at[(next_stop[at] >= 0) & (next_stop[at] < len(stops))]
             if not len(at):
                 return
-            place, targets = state.place[at], stops[next_stop[at]]
-            trials = np.clip(targets, place - state.step[at], place + state.step[at])
+            position, targets = state.position[at], stops[next_stop[at]]
+            trials = np.clip(targets, position - state.step[at], position + state.step[at])
             counts = self._try(at, trials)
             state.streak[at] = np.where(counts, state.streak[at] + 1, 0)
             longer = state.step[at] * np.where(state.streak[at] >= _STREAK, 2, 1)
-            state.step[at] = np.where(counts, longer, np.abs(trials - place) / 2)
-            has_arrived = state.place[at] == targets
+            state.step[at] = np.where(counts, longer, np.abs(trials - position) / 2)
+            has_arrived = state.position[at] == targets
             next_stop[at[has_arrived]] += headings[at[has_arrived]]
             at = at[~((has_arrived & self._is_known(at)) | self._has_shrunk(at))]
             has_ended = state.step[at] < _SHORTEST_STEP
-            yield from filter(None, map(self._event, at[has_ended], headings[at[has_ended]]))
+            if not self._flow.is_forced:
+                has_ended |= self._orbits.period[at] > _LONG_PERIOD * self._first.period[at]
+            yield from filter(None, map(self._event, at[has_ended]))
             at = at[~has_ended]
 
-    def _try(self, at: Any, places: Floats) -> Any:
-        """Move these cycles to these places. Returns which of the steps count."""
+    def _try(self, at: Indices, positions: Floats) -> Mask:
+        """Move these cycles to these positions. Returns which of the steps count."""
         state, last, rows = self._state, rows_of(self._orbits, at), np.arange(len(at))
-        samples = self._sampler.prepare(self._line.drawn(places))[0]
-        flow = self._sampler.compiled.flow(samples, rows, self._forms)
-        guess, period = as_guess(flow, last)._replace(row=rows), flow.schedules.period
-        guess = guess._replace(point=flow.conserve(rows, guess.point, guess.unit, guess.is_fixed))
+        flow, moves = self._flow_at(positions), positions - state.position[at]
+        poincare = return_map(flow)
+        guess = poincare.guess_from(last)._replace(row=rows)
+        predicted = last.point + state.slope[at] * moves[:, np.newaxis]
+        guess = guess._replace(point=flow.conserve(rows, predicted, guess.scale))
         if flow.is_forced:
-            guess = guess._replace(period=np.rint(guess.period / state.forcing_period[at]) * period)
-        found = shoot(flow, guess, self._effort)
-        moved = np.where(flow.is_zero, 0.0, [found.low - last.low, found.high - last.high])
-        is_near = norm(np.abs(moved).max(axis=0) / last.unit) < _LIKE_RANGE * guess.width
-        is_near &= is_periodic(found)
+            periods = np.rint(guess.period / state.forcing_period[at])
+            guess = guess._replace(period=periods * flow.schedules.period)
+        # The search's budget is spent in advance, but for what this step may take.
+        flow.steps[:] = spent = np.maximum(self._effort.max_steps - _PATIENCE * state.cost[at], 0)
+        found = shoot(flow, guess, self._effort, reach=2 * _LIKE_RANGE)
+        cost = flow.steps - spent
+
+        shifts = np.maximum(np.abs(found.low - last.low), np.abs(found.high - last.high))
+        is_near = found.has_turn & (norm(shifts / last.scale) < _LIKE_RANGE * guess.width)
         ratio = found.period / guess.period
         state.has_halved[at] |= is_near & (np.abs(2 * ratio - 1) < _LIKE_PERIOD)
-        alike = np.flatnonzero(is_near & (np.abs(ratio - 1) < _LIKE_PERIOD))
         counts = np.zeros(len(at), bool)
-        if not len(alike):
+        if not len(alike := np.flatnonzero(is_near & (np.abs(ratio - 1) < _LIKE_PERIOD))):
             return counts
-        logarithms = floquet.multipliers(flow, rows_of(found, alike), self._effort).logarithms
-        if not logarithms.size:
-            return counts
+        cycles = floquet.with_absent_multipliers(flow, rows_of(found, alike), self._effort)
+        logarithms = floquet.multipliers(flow, cycles, self._effort).logarithms
         outside = (logarithms.real > 0).sum(axis=1)
         is_same = (outside == state.outside[at[alike]]) | np.isnan(state.outside[at[alike]])
         nearest = np.nan_to_num(np.abs(logarithms.real), nan=np.inf).argmin(axis=1)
         critical = logarithms[np.arange(len(alike)), nearest]
-        is_close = np.abs(places - state.place[at]) < _CLOSE_BY
-        crossed = alike[~is_same & is_close[alike]]
-        state.crossed_at[at[crossed]] = np.where(
-            np.isnan(state.crossed_at[at[crossed]]), places[crossed], state.crossed_at[at[crossed]]
-        )
-        counts[alike[is_same]], going = True, at[alike[is_same]]
-        state.place[going], state.forcing_period[going] = places[counts], period[counts]
-        state.outside[going], state.critical[going] = outside[is_same], critical[is_same]
-        assign(self._orbits, going, rows_of(found, counts))
+        is_same &= ~(np.abs(critical.real) < _TOO_SUDDEN * state.critical[at[alike]])
+
+        counts[alike[is_same]], critical = True, critical[is_same]
+        going, found = at[counts], rows_of(found, counts)
+        slope = (found.point - last.point[counts]) / moves[counts, np.newaxis]
+        state.slope[going] = np.where(np.isfinite(slope), slope, 0.0)
+        state.position[going], state.outside[going] = positions[counts], outside[is_same]
+        state.critical[going] = np.abs(critical.real)
+        state.forcing_period[going], state.cost[going] = flow.schedules.period[counts], cost[counts]
+        assign(self._orbits, going, found)
+        for i, *step in zip(going, positions[counts], found.period, critical, strict=True):
+            self._histories[i].append((step[0], step[1], step[2]))
         return counts
 
-    def _is_known(self, at: Any) -> Any:
-        """Whether another march has started from where each of these is now."""
-        one, other = np.nonzero(self._state.place[at, np.newaxis] == self._first_places)
+    def _is_known(self, at: Indices) -> Mask:
+        """Whether another continuation has started from where each of these is now."""
+        one, other = np.nonzero(self._state.position[at, np.newaxis] == self._first_positions)
         now, first = rows_of(self._orbits, at[one]), rows_of(self._first, other)
-        gaps = np.where(self._flow.is_zero, 0.0, (now.high - first.high) / now.unit)
-        is_same = (norm(gaps) < _SAME) & (np.abs(now.period / first.period - 1) < _SAME)
+        is_same = norm((now.high - first.high) / now.scale) < _SAME
+        is_same &= np.abs(now.period / first.period - 1) < _SAME
         return np.isin(np.arange(len(at)), one[is_same])
 
     def _ranges(self, orbits: Orbits) -> Floats:
         return self._flow.to_values(orbits.high) - self._flow.to_values(orbits.low)
 
-    def _has_shrunk(self, at: Any) -> Any:
-        ranges = self._ranges(rows_of(self._orbits, at))
-        return (ranges <= _SHRUNK * self._widest).all(axis=1) & (not self._flow.is_forced)
+    def _has_shrunk(self, at: Indices) -> Mask:
+        ranges, first = (
+            self._ranges(rows_of(self._orbits, at)),
+            self._ranges(rows_of(self._first, at)),
+        )
+        is_small = ranges <= np.minimum(_SHRUNK * self._widest, first / 2)
+        return is_small.all(axis=1) & (not self._flow.is_forced)
 
-    def _event(self, at: int, heading: float) -> Event | None:
-        """None for what has no name here, such as a period that grows without bound."""
-        state = rows_of(self._state, slice(at, at + 1))
-        place, critical = float(state.place[0]), state.critical[0]
-        if not abs(critical.real) < _CRITICAL:
+    def _event(self, at: int) -> Event | None:
+        """None for what has no name here, such as a canard or a kink."""
+        history = History(*map(np.array, zip(*self._histories[at], strict=True)))
+        end = end_of_period(history)
+        if end is not None and self._passes_a_saddle(at):
+            return Event("homoclinic", end)
+        # In logarithms, a cycle that a population leaves runs off to infinity before it gets there.
+        is_present = self._flow.is_positive & ~is_absent(self._first.point[at])
+        if ((self._first.high[at] - self._orbits.high[at])[is_present] > _LEAVING).any():
+            return Event("transcritical", float(history.positions[-1]))
+        event = by_multiplier(history)
+        if self._state.has_halved[at] and event and event.type in ("fold", "transcritical"):
+            # That is a doubling, which is located from the side of the shorter cycle.
             return None
-        if abs(abs(critical.imag) - np.pi) < _CRITICAL:
-            return Event("doubling", place)
-        if abs(critical.imag) > _CRITICAL:
-            return Event("torus", place)
-        if state.has_halved[0]:  # the doubling is located from the shorter cycle's side
-            return None
-        fall = (self._first.high[at] - self._orbits.high[at])[self._flow.is_positive]
-        # The twin that a cycle meets in a fold lies on this side of it, and nothing lies beyond.
-        is_crossing = (state.crossed_at[0] - place) * heading > _BEYOND or fall.max(
-            initial=0.0
-        ) > _LEAVING
-        return Event("transcritical" if is_crossing else "fold", place)
+        return event
+
+    def _passes_a_saddle(self, at: int) -> bool:
+        """Whether the slowest place on this cycle lies beside one."""
+        if self._branches is None:
+            return False
+        orbits, position = self._orbits, self._state.position[at]
+        flow, times = (
+            self._flow_at(np.array([position])),
+            np.linspace(0, orbits.period[at], _POINTS_ON_AN_ORBIT),
+        )
+        path = path_at(
+            flow,
+            orbits.point[at],
+            orbits.scale[at],
+            times,
+            self._effort.max_steps,
+            orbits.direction[at],
+        )
+        values, ranges = flow.to_values(path), self._ranges(orbits)[at]
+        speeds = norm(np.diff(values, axis=0) / np.where(ranges > 0, ranges, 1.0))
+        slowest = np.argmin(np.nan_to_num(speeds, nan=np.inf))
+        return self._branches.has_saddle_near(values[slowest], float(position), ranges)

@@ -1,44 +1,62 @@
-"""Where a steady state changes its stability, located from its eigenvalues for any size."""
+"""Test functions, which change sign where an equilibrium bifurcates, and where they do.
+
+They are made from its eigenvalues, and so work for any number of variables.
+"""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import contourpy
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize.elementwise import find_root
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Complexes, Floats, Mask
 
 SADDLE_NODE, HOPF = "saddle-node or transcritical", "Hopf"
 # From points, of shape (axis, count), to their eigenvalues, of shape (count, variable).
-Spectrum = Callable[[Floats], NDArray[np.complex128]]
+Spectrum = Callable[[Floats], Complexes]
+
+# Next to the greatest eigenvalue, a test function this small has no sign.
+_NEUTRAL = 1e-11
+# At a root it is below this share of its values around. At a kink or a pole it is not.
+_VANISHED = 1e-3
+# On a curve that is only interpolated between grid points, this share will do.
+_VANISHED_ON_A_GRID = 0.3
+# A root is located within this share of the step between two points.
+_ROOT_TOLERANCE = 1e-12
 
 
 class Crossing(NamedTuple):
     kind: str
     at: float
+    before: int  # the numbers of the points around it
+    after: int
 
 
 def along(spectrum: Spectrum, points: Floats) -> list[Crossing]:
-    """The bifurcations between consecutive `points` of one parameter."""
-
-    def indicator(kind: str, at: Floats) -> Floats:
-        return indicators(spectrum(at[np.newaxis]))[kind]
-
-    found = []
-    for kind in (SADDLE_NODE, HOPF):
-        values = indicator(kind, points)
-        known = points[values != 0]  # a grid point may lie exactly on the bifurcation
-        signs = np.sign(values[values != 0])
-        changes = np.flatnonzero(signs[:-1] * signs[1:] < 0)
-        near, far = known[changes], known[changes + 1]
-        a = find_root(partial(indicator, kind), (near, far)).x if len(near) else near
-        # A pole changes the sign too.
-        is_zero = np.abs(indicator(kind, a)) < 1e-3 * np.abs(indicator(kind, near))
-        is_real = is_zero & (is_hopf(spectrum(a[np.newaxis])) if kind == HOPF else True)
-        found += [Crossing(kind, float(at)) for at in a[is_real]]
+    """The bifurcations between consecutive `points` of a curve, in order."""
+    eigenvalues, found = spectrum(points[np.newaxis]), list[Crossing]()
+    least = _NEUTRAL * np.abs(eigenvalues).max(axis=1, initial=0.0)
+    for kind, values in indicators(eigenvalues).items():
+        # A point may lie exactly on the bifurcation.
+        signed = np.flatnonzero(~(np.abs(values) <= least))
+        is_change = values[signed[:-1]] * values[signed[1:]] < 0
+        before, after = signed[:-1][is_change], signed[1:][is_change]
+        if not len(before):
+            continue
+        roots = find_root(
+            lambda at, kind=kind: indicators(spectrum(at[np.newaxis]))[kind],
+            (points[before], points[after]),
+            tolerances={"xatol": _ROOT_TOLERANCE * np.diff(points).min()},
+        ).x
+        is_real = np.isfinite(roots)
+        there = spectrum(np.where(is_real, roots, points[before])[np.newaxis])
+        around = np.maximum(np.abs(values[before]), np.abs(values[after]))
+        is_real &= np.abs(indicators(there)[kind]) < _VANISHED * around
+        if kind == HOPF:
+            is_real &= is_hopf(there)
+        for i in np.flatnonzero(is_real):
+            found.append(Crossing(kind, float(roots[i]), int(before[i]), int(after[i])))
     return sorted(found, key=lambda each: each.at)
 
 
@@ -49,7 +67,7 @@ def curves(spectrum: Spectrum, xs: Floats, ys: Floats) -> dict[str, list[Floats]
     found = {}
     for kind, values in indicators(spectrum(grid)).items():
         heights = np.ma.masked_invalid(values.reshape(len(ys), len(xs)))
-        lines: Any = contourpy.contour_generator(xs, ys, heights).lines(0)
+        lines = cast(list[Floats], contourpy.contour_generator(xs, ys, heights).lines(0))
         for line in lines:
             cells = [
                 np.interp(at, axis, np.gradient(axis))
@@ -59,13 +77,15 @@ def curves(spectrum: Spectrum, xs: Floats, ys: Floats) -> dict[str, list[Floats]
             beside = (np.ascontiguousarray(line.T + step[:, np.newaxis] * cells) for step in steps)
             at, *around = (indicators(spectrum(points))[kind] for points in beside)
             rise, fall = np.nan_to_num(around).max(axis=0), -np.nan_to_num(around).min(axis=0)
-            is_real = np.abs(at) <= 0.3 * np.minimum(rise, fall)
-            line[~(is_real & (is_hopf(spectrum(line.T.copy())) if kind == HOPF else True))] = np.nan
+            is_real = np.abs(at) <= _VANISHED_ON_A_GRID * np.minimum(rise, fall)
+            if kind == HOPF:
+                is_real &= is_hopf(spectrum(line.T.copy()))
+            line[~is_real] = np.nan
         found[kind] = [line for line in lines if np.isfinite(line).any()]
     return found
 
 
-def is_hopf(eigenvalues: NDArray[np.complex128]) -> NDArray[np.bool_]:
+def is_hopf(eigenvalues: Complexes) -> Mask:
     """Whether the two whose sum is nearest zero are ± iω, and not the ± r of a neutral saddle."""
     first, second = np.triu_indices(eigenvalues.shape[1], 1)
     if not len(first):
@@ -75,7 +95,7 @@ def is_hopf(eigenvalues: NDArray[np.complex128]) -> NDArray[np.bool_]:
     return np.abs(one.imag) > np.abs(one.real)
 
 
-def indicators(eigenvalues: NDArray[np.complex128]) -> dict[str, Floats]:
+def indicators(eigenvalues: Complexes) -> dict[str, Floats]:
     """The signs of Π λ_i and Π (λ_i + λ_j), each with the size of its least factor."""
     first, second = np.triu_indices(eigenvalues.shape[1], 1)
     factors = {SADDLE_NODE: eigenvalues, HOPF: eigenvalues[:, first] + eigenvalues[:, second]}

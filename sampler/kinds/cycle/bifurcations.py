@@ -1,33 +1,52 @@
-"""A line of a sweep, searched afresh: its orbits, its equilibria and its bifurcations."""
+"""One sweep of a `cycle` job, searched afresh: its orbits, its equilibria and its bifurcations."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Codes, Floats, Indices
 from sampler.core.study import Bifurcation
-from sampler.dynamics.continuation.arclength import Equations
+from sampler.dynamics.attractor import find_attractors
 from sampler.dynamics.continuation.branches import Branch, Branches
-from sampler.dynamics.continuation.cycles import March
+from sampler.dynamics.continuation.cycles import CycleContinuation
+from sampler.dynamics.continuation.events import Event
+from sampler.dynamics.flow import Flow, is_absent
+from sampler.dynamics.orbits import Orbits
 from sampler.dynamics.paths import peaks_of
-from sampler.dynamics.verdicts import Status
-from sampler.kinds.cycle.measures import is_periodic
+from sampler.dynamics.verdicts import Verdict
 from sampler.kinds.cycle.sampling import CycleSampler
-from sampler.kinds.shared.sweeps import Event, Line
+from sampler.kinds.shared.equilibria import Equilibria
+from sampler.kinds.shared.sweeps import Sweep
 from sampler.numerics.linalg.stacks import rows_of
 
-# A doubled cycle, or one that is shrinking away, looks like a fold this near the true point.
+# Within this share of the sweep from a point of one of these types, a cycle that is shrinking,
+# doubled or slowing down may seem to have a point of its own.
 _SHADOW = 1e-4
+_SHADOWED_BY = {
+    "fold": ("hopf", "doubling", "transcritical", "homoclinic"),
+    "transcritical": ("hopf", "doubling", "transcritical"),
+    "homoclinic": ("fold", "homoclinic"),
+}
+# A cycle may live only between two probes, so one is sought this far to each side of a Hopf point,
+_BESIDE_HOPF = 1e-3
+# from a start this many scales off the equilibrium, and with this share of a search's steps.
+_OFF_EQUILIBRIUM = 0.02
+_SHARE_OF_STEPS = 0.1
 
 
 class Scan:
+    """A forced system has no `equilibria`."""
+
     @np.errstate(all="ignore")
-    def __init__(self, sampler: CycleSampler, equations: Equations | None, line: Line) -> None:
-        """A forced system has no `equations` of equilibria."""
-        self._sampler, self._equations, self.line = sampler, equations, line
-        self._places, self._drawn = line.probes()
-        self._found = list(sampler.orbits(self._drawn))
+    def __init__(self, sampler: CycleSampler, equilibria: Equilibria | None, sweep: Sweep) -> None:
+        self._sampler, self._equilibria, self.sweep = sampler, equilibria, sweep
+        self._positions, drawn = sweep.probes()
+        # For each flow: the orbits that the job's own search finds, and their positions.
+        self._found = [
+            (flow, orbits, self._positions[members[orbits.row]])
+            for flow, members, orbits in sampler.orbits(drawn)
+        ]
 
     @property
     def branches(self) -> list[Branch]:
@@ -36,45 +55,81 @@ class Scan:
     @cached_property
     @np.errstate(all="ignore")
     def bifurcations(self) -> list[Bifurcation]:
-        resting, events = self._branches.events if self._branches else [], list(self._marches())
-        shadows = [each.place for each in (*resting, *events) if each.type in ("hopf", "doubling")]
-        events = [
-            each
-            for each in events
-            if each.type not in ("fold", "transcritical")
-            or all(abs(each.place - place) > _SHADOW for place in shadows)
-        ]
-        return self.line.bifurcations([*resting, *events])
+        resting = self._branches.events if self._branches else []
+        events = list(self._events_of_cycles(resting))
+        kept: list[Event] = []
+        # Doublings are the surest, and folds the least sure.
+        for event in sorted(events, key=lambda each: len(_SHADOWED_BY.get(each.type, ()))):
+            shadows = _SHADOWED_BY.get(event.type, ())
+            gaps = (
+                abs(e.position - event.position) for e in (*resting, *kept) if e.type in shadows
+            )
+            if min(gaps, default=1.0) > _SHADOW:
+                kept.append(event)
+        return self.sweep.bifurcations([*resting, *kept])
 
     @np.errstate(all="ignore")
     def peaks(self) -> Iterator[tuple[Floats, Floats]]:
-        """Places, and the peaks of the orbits that have several: (peak, variable), with NaN."""
-        for flow, members, orbits in self._found:
-            has_loops = (orbits.status == Status.ACCEPTED) & (orbits.direction > 0)
-            orbits = rows_of(orbits, has_loops | ~np.isnan(orbits.lyapunov))
-            if len(orbits.row) and flow.size + flow.is_forced > 2:
-                owners, peaks = peaks_of(flow, orbits.row, orbits.point, orbits.unit)
-                yield self._places[members[orbits.row[owners]]], flow.to_values(peaks)
+        """Positions, and the peaks of the orbits that have several: (peak, variable), with NaN."""
+        for flow, orbits, positions in self._found:
+            has_loops = (orbits.verdict == Verdict.ACCEPTED) & (orbits.direction > 0)
+            at = np.flatnonzero(has_loops | ~np.isnan(orbits.lyapunov))
+            if len(at) and flow.size + flow.is_forced > 2:
+                owners, peaks = peaks_of(flow, orbits.row[at], orbits.point[at], orbits.scale[at])
+                yield positions[at[owners]], flow.to_values(peaks)
 
     @cached_property
     @np.errstate(all="ignore")
     def _branches(self) -> Branches | None:
-        if self._equations is None:
-            return None
-        seeds = self._equations.starts(self._drawn)
-        for flow, members, orbits in self._found:
-            # An orbit goes round an equilibrium, and one at rest has only its point.
-            middle = flow.to_values(orbits.low) / 2 + flow.to_values(orbits.high) / 2
-            values = np.where(np.isnan(middle), flow.to_values(orbits.point), middle)
-            is_known = np.isfinite(values).all(axis=1) & (orbits.status != Status.DIVERGED)
-            values = np.where(orbits.is_lost, 0.0, values)
-            seeds[members[orbits.row[is_known]]] = values[is_known]
-        return Branches(self._equations, self.line, self._places, seeds)
+        return self._equilibria.along(self.sweep) if self._equilibria else None
 
-    def _marches(self) -> Iterator[Event]:
-        stops = np.unique(self._places)
-        for flow, members, orbits in self._found:
-            if len(at := np.tile(np.flatnonzero(is_periodic(orbits)), 2)):
-                places = self._places[members[orbits.row[at]]]
-                march = March(self._sampler, self.line, flow, rows_of(orbits, at), places)
-                yield from march.events(stops, np.repeat([-1, 1], len(at) // 2))
+    def _events_of_cycles(self, resting: list[Event]) -> Iterator[Event]:
+        found = [*self._found, *self._beside_hopf_points(resting)]
+        stops = np.unique(np.concatenate([self._positions, *(each[2] for each in found)]))
+        for key, forms in {flow.forms.tobytes(): flow.forms for flow, _, _ in found}.items():
+            alike = [each[1:] for each in found if each[0].forms.tobytes() == key]
+            orbits = Orbits(*map(np.concatenate, zip(*(each[0] for each in alike), strict=True)))
+            positions = np.concatenate([each[1] for each in alike])
+            # A population's invasion is located best from the cycle that lacks it.
+            order = np.argsort(-is_absent(orbits.point).sum(axis=1), kind="stable")
+            if len(at := np.repeat(order[orbits.has_turn[order]], 2)):
+                continuation = CycleContinuation(
+                    partial(self._flow_at, forms),
+                    rows_of(orbits, at),
+                    positions[at],
+                    self._sampler.effort,
+                    self._branches,
+                )
+                yield from continuation.events(stops, np.tile([-1, 1], len(at) // 2))
+
+    def _beside_hopf_points(self, resting: list[Event]) -> Iterator[tuple[Flow, Orbits, Floats]]:
+        points = [each for each in resting if each.type == "hopf"]
+        beside = [
+            (position, each.values)
+            for each in points
+            for position in (each.position - _BESIDE_HOPF, each.position + _BESIDE_HOPF)
+            if 0 < position < 1
+        ]
+        if not beside:
+            return
+        positions, equilibria = map(np.array, zip(*beside, strict=True))
+        effort = self._sampler.effort
+        effort = effort._replace(max_steps=int(_SHARE_OF_STEPS * effort.max_steps))
+
+        def find(flow: Flow, members: Indices) -> Orbits:
+            rows, centres = np.arange(flow.count), flow.to_coordinates(equilibria[members])
+            scale = flow.first_scales(centres)
+            offsets = _OFF_EQUILIBRIUM * scale * np.cos(np.arange(flow.size))
+            starts = flow.conserve(rows, centres + offsets, scale)
+            return find_attractors(flow, rows, starts, effort, is_brief=True)
+
+        samples = self._sampler.prepare(self.sweep.drawn(positions)).samples
+        for flow, members, is_settled, orbits in self._sampler.compiled.search(
+            samples, np.arange(len(positions)), find
+        ):
+            is_kept = is_settled & orbits.has_turn
+            yield flow, rows_of(orbits, is_kept), positions[members[is_kept]]
+
+    def _flow_at(self, forms: Codes, positions: Floats) -> Flow:
+        samples = self._sampler.prepare(self.sweep.drawn(positions)).samples
+        return self._sampler.compiled.flow(samples, np.arange(len(positions)), forms)

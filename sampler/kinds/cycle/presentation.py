@@ -12,9 +12,9 @@ from sampler.kinds.cycle.figures.sweeps import Sweeps
 
 _DOUBTS = {
     "exhausted": "are undecided: they ran out of steps, as near a bifurcation; raise max_steps",
-    "unconverged": "are undecided: Newton's method failed; give a better start",
+    "unconverged": "are undecided: Newton's method failed, or the model left its domain",
     "open": "do not close, so the model is not conservative there",
-    "invalid": "have a start or parameters at which the model has no value",
+    "invalid": "have a start or parameters at which the model has no value or no meaning",
 }
 _SHARP = 1e-5
 _LEAST_SPECTRUM = 4
@@ -24,7 +24,7 @@ class CyclePresentation(Sweeps):
     shown_statuses = (ACCEPTED, "aperiodic", "equilibrium", "extinct")
 
     def algebra(self) -> Iterator[Section]:
-        samples = self.study.sampler.prepare(self.first_draws())[0]
+        samples = self.study.sampler.prepare(self.first_draws()).samples
         return self.conserved_totals(samples.invariants, self.study.problem.system.variables)
 
     def details(self, rows: pd.DataFrame) -> Iterator[Section]:

@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from sampler.core.errors import InputError
-from sampler.core.fields import choice, count, number
+from sampler.core.fields import Items, choice, count, number
 from sampler.kinds.shared.patches import PatchyEquations
 from sampler.kinds.shared.spec import ModelSpec
-from sampler.language.expressions import Formula
+from sampler.language.expressions import Formula, Name
 
 
 class CycleModel(PatchyEquations):
@@ -19,6 +19,8 @@ class CycleModel(PatchyEquations):
     """"attractor" follows the start to wherever it settles. "nearest" solves for a cycle near the
     start, also an unstable one. "all" scans a plane for nested cycles. "through-start" takes the
     closed orbit through the start, in a model that conserves a quantity."""
+    populations: Items[Name] | None = None
+    """The variables that can die out. By default they are inferred from the equations."""
     forcing_period: Formula | None = None
     """The period with which the equations depend on the time t, such as a year."""
     period_guess: Formula | None = None

@@ -6,24 +6,36 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats, Mask
 from sampler.core.study import ACCEPTED, Bifurcation, Column, Extent, Role, Rows, Words, classify
 from sampler.core.symbols import symbol_of
-from sampler.dynamics.verdicts import MEANINGS, Regime, Status
-from sampler.kinds.cycle.problem import CycleProblem
+from sampler.dynamics.verdicts import Regime, Verdict
+from sampler.kinds.cycle.problem import SIDE_OF_STABILITY, CycleProblem
 from sampler.kinds.cycle.spec import CycleSpec
 from sampler.kinds.shared.coefficients import coefficient_columns
 from sampler.kinds.shared.guesses import guessed_only
 from sampler.kinds.shared.study import ParameterStudy, check_columns, without_clashes
-from sampler.kinds.shared.sweeps import Line, lines_of
-from sampler.language.populations import populations_of
+from sampler.kinds.shared.sweeps import Sweep, sweeps_of
 
 if TYPE_CHECKING:
     from sampler.kinds.cycle.bifurcations import Scan
     from sampler.kinds.cycle.sampling import CycleSampler
 
-_REGIMES_BY_INTEREST = ("cycle", "steady", "chaos", "torus")
+_MEANINGS = {
+    "accepted": "a cycle was found",
+    "equilibrium": "it came to rest",
+    "extinct": "a population died out",
+    "diverged": "a variable grew without bound",
+    "aperiodic": "it is chaotic, has two rhythms that never line up, or passes saddles in turn",
+    "exhausted": "undecided, since the search ran out of steps",
+    "unconverged": "undecided, since the search did not converge or the integration failed",
+    "acyclic": "the scan found no cycle",
+    "invalid": "the model has no value at the start, or this draw breaks one of its conditions",
+    "open": "the orbit through the start does not close",
+}
+# The regimes by interest, each with the first run folder format whose statistics count it.
+_REGIMES = {"cycle": 2, "steady": 2, "chaos": 2, "torus": 2, "heteroclinic": 3, "unbounded": 3}
 _MOST_REMARKED = 3
 _FORCED = (
     "peak_time",
@@ -37,16 +49,16 @@ _FORCED = (
 
 class CycleStudy(ParameterStudy[CycleSpec]):
     spec_class = CycleSpec
-    revision = 2
-    statuses = tuple(status.name.lower() for status in Status)
-    meanings = MEANINGS
+    revision = 3
+    statuses = tuple(status.name.lower() for status in Verdict)
+    meanings = _MEANINGS
     subject = "cycles"
     acceptance = Words("the chance of a cycle", "have a cycle", "a cycle", "no cycle")
 
     def __init__(self, spec: CycleSpec) -> None:
         super().__init__(spec)
         self.problem = CycleProblem(spec)
-        self.parameters = self.problem.parameters
+        self.parameters, self.roles = self.problem.parameters, self.problem.roles
         self.traits: dict[str, str] = {}
         if spec.model.diffusion is not None:
             self.traits["synchronous"] = "stay synchronous across patches"
@@ -58,10 +70,18 @@ class CycleStudy(ParameterStudy[CycleSpec]):
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
+        return self._columns(self.problem.roles.is_population)
+
+    def columns_in_format(self, version: int) -> tuple[Column, ...]:
+        # Format 2 took every variable that keeps positive for a population.
+        columns = self._columns(self.problem.roles.seems_positive)
+        return tuple(column for column in columns if column.since <= version)
+
+    def _columns(self, is_population: Mask) -> tuple[Column, ...]:
         return without_clashes(
             [
                 *self.parameters.columns(),
-                *self._outcome_columns(),
+                *self._outcome_columns(self.problem.roles.names(is_population)),
                 *self._cycle_columns(),
                 *self._further_columns(),
                 *self._function_columns(),
@@ -71,7 +91,8 @@ class CycleStudy(ParameterStudy[CycleSpec]):
     @property
     def outcomes(self) -> tuple[str, ...]:
         added = [column.name for column in self.columns if column.since > 1]
-        regimes = [f"regime={name}" for name in _REGIMES_BY_INTEREST if "regime" in added]
+        counted = (name for name, since in _REGIMES.items() if since <= self.format_version)
+        regimes = [f"regime={name}" for name in counted if "regime" in added]
         extinctions = [name for name in added if name.endswith("_extinct")]
         return (*(regimes or [f"status={ACCEPTED}"]), *extinctions, *super().outcomes)
 
@@ -79,11 +100,10 @@ class CycleStudy(ParameterStudy[CycleSpec]):
     def guesses(self) -> Collection[str]:
         if self.spec.model.find != "nearest":
             return ()
-        settings = self.problem.settings
-        guessed = [*self.problem.system.start, *(v for n, v in settings.items() if "guess" in n)]
-        used = [*self.problem.system.velocities, *self.problem.diffusion]
-        used += [value for name, value in settings.items() if name == "forcing_period"]
-        return guessed_only(self.problem.system, guessed, used)
+        problem, system = self.problem, self.problem.system
+        guessed = [*system.start, *problem.setting("period_guess")]
+        used = [*system.velocities, *problem.diffusion, *problem.setting("forcing_period")]
+        return guessed_only(system, guessed, used)
 
     def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
         period = extents["period"]
@@ -94,13 +114,14 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         names = self.problem.system.variables[:_MOST_REMARKED]
         return [_on_resonance(name, extents[f"{name}_resonance"], period.rows) for name in names]
 
-    def _outcome_columns(self) -> Iterator[Column]:
+    def _outcome_columns(self, populations: list[str]) -> Iterator[Column]:
         if self.spec.model.find == "attractor":
             labels = tuple(regime.name.lower() for regime in Regime)
             yield Column("regime", Role.DETAIL, dtype="string", labels=labels, since=2)
-            for name in populations_of(self.problem.system):
+            for name in populations:
                 yield Column(f"{name}_extinct", Role.DETAIL, dtype="bool", since=2)
             yield Column("lyapunov", symbol=r"\lambda_1", since=2)
+            yield from (Column(f"{name}_invasion", Role.DETAIL, since=3) for name in populations)
 
     def _cycle_columns(self) -> Iterator[Column]:
         if self.spec.model.find == "all":
@@ -110,7 +131,9 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         yield Column("multiplier", Role.RESPONSE, r"|\lambda|")
         for number in range(1, len(self.problem.system.variables) + self.problem.is_forced):
             yield from (Column(f"multiplier_{number}_{p}", Role.DETAIL) for p in ("real", "imag"))
-        yield from map(Column, ["trivial_error"] * (not self.problem.is_forced) + ["closure_error"])
+        if not self.problem.is_forced:
+            yield Column("trivial_error")
+        yield Column("closure_error")
         for name in self.problem.system.variables:
             yield Column(f"{name}_start", Role.DETAIL)
             for what in ("mean", "min", "max"):
@@ -152,32 +175,32 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         return CycleSampler(self.problem)
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def sweeps(self) -> list[Sweep]:
         problem, system = self.problem, self.problem.system
         if self.spec.model.find == "through-start" or not self.parameters.is_sweep:
             return []
         # Another start may lead to another attractor, but it moves no bifurcation.
-        used = [*system.velocities, *(v for n, v in problem.settings.items() if "forcing" in n)]
+        used = [*system.velocities, *problem.setting("forcing_period")]
         starts = guessed_only(system, [*system.start, *problem.settings.values()], used)
-        return lines_of(self.parameters, self.parameters.behind([*used, *system.start]), starts)
+        return sweeps_of(self.parameters, self.parameters.behind([*used, *system.start]), starts)
 
     @cached_property
     def scans(self) -> list["Scan"]:
-        from sampler.dynamics.continuation.arclength import Equations
         from sampler.kinds.cycle.bifurcations import Scan
+        from sampler.kinds.shared.equilibria import Equilibria
 
-        equations = None if self.problem.is_forced else Equations(self.problem.system)
-        return [Scan(self.sampler, equations, line) for line in self.lines]
+        equilibria = None if self.problem.is_forced else Equilibria(self.sampler.compiled)
+        return [Scan(self.sampler, equilibria, sweep) for sweep in self.sweeps]
 
     def bifurcations(self) -> list[Bifurcation] | None:
-        return [each for scan in self.scans for each in scan.bifurcations] if self.lines else None
+        return [each for scan in self.scans for each in scan.bifurcations] if self.sweeps else None
 
-    def trajectory(self, row: Mapping[str, Any]) -> Mapping[str, NDArray[np.float64]]:
+    def trajectory(self, row: Mapping[str, Any]) -> Mapping[str, Floats]:
         from sampler.kinds.cycle.paths import Paths
 
         return Paths(self.sampler, row).trajectory()
 
-    def transient(self, row: Mapping[str, Any], until: float) -> Mapping[str, NDArray[np.float64]]:
+    def transient(self, row: Mapping[str, Any], until: float) -> Mapping[str, Floats]:
         from sampler.kinds.cycle.paths import Paths
 
         return Paths(self.sampler, row).trajectory(until)
@@ -187,17 +210,14 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         found = self.sampler.sample(self.parameters.draw(self.seed, start, stop))
         missing = np.full(len(found["sample"]), np.nan)
         columns = {column.name: found.get(column.name, missing) for column in self.columns}
-        growth = (
-            missing
-            if self.spec.model.find == "through-start"
-            else found.get("side of stability", missing)
-        )
-        # A forced system at rest has a verdict too, so the status does not decide who gets one.
-        stability = classify(growth, np.zeros(len(growth), np.uint8))
+        samples, status = found["sample"].astype(np.int64), found["status"].astype(np.uint8)
+        side = found.get(SIDE_OF_STABILITY, missing).astype(float)
+        if self.spec.model.find == "through-start":
+            side = missing
+        # A forced system at rest is judged too, and the survivors of a loss are not.
+        stability = classify(side, (status > Verdict.EQUILIBRIUM).astype(np.uint8))
         traits = {name: columns[name] == 1 for name in self.traits}
-        return Rows(
-            start + found["sample"], found["status"].astype(np.uint8), stability, columns, traits
-        )
+        return Rows(start + samples, status, stability, columns, traits)
 
 
 def _on_resonance(name: str, frequencies: Extent, cycles: int) -> str:

@@ -6,6 +6,7 @@ from sampler.core.errors import quote
 from sampler.core.table import ParameterRows
 from sampler.kinds.shared.spec import ModelSpec
 from sampler.language.parameters import PROBES, Parameters
+from sampler.language.populations import Roles
 from sampler.language.system import Equations, System
 
 _MOST_UNUSED_SHOWN = 20
@@ -28,6 +29,21 @@ def describe_model(spec: ModelSpec, parameters: Parameters) -> dict[str, list[st
         written = Equations(equations=model["equations"], rates=model.get("rates", {}), start=start)
         described["Conserved"] = _conserved_totals(System(written, parameters, has_time=True))
     return described
+
+
+def describe_roles(roles: Roles) -> dict[str, list[str]]:
+    """Which variables can die out, and why the others cannot."""
+    source = "inferred; model.populations overrules it" if roles.is_inferred else "as the job says"
+    lines = [f"{', '.join(roles.names(roles.is_population)) or 'none'} ({source})"]
+    is_other = ~(roles.is_population | roles.is_running_total | roles.is_angle)
+    for is_named, words in (
+        (roles.is_running_total, "left out of the verdict, since no equation uses it"),
+        (roles.is_angle, "an angle, which counts as unbounded if it winds on without chaos"),
+        (is_other, "no population, so zero is a value like any other"),
+    ):
+        if is_named.any():
+            lines.append(f"{', '.join(roles.names(is_named))}: {words}")
+    return {"Populations": lines}
 
 
 def describe_table(table: ParameterRows | None) -> list[str]:

@@ -11,7 +11,7 @@ from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.analysis.presentation import Section
 from sampler.core.study import Bifurcation
-from sampler.kinds.shared.sweeps import Line
+from sampler.kinds.shared.sweeps import Sweep
 
 _MARKS: dict[str, dict[str, Any]] = {
     "fold": {"color": drawing.GREY, "linestyle": "-"},
@@ -19,6 +19,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "hopf": {"color": drawing.VERMILION, "linestyle": "--"},
     "doubling": {"color": drawing.ORANGE, "linestyle": "--"},
     "torus": {"color": drawing.PURPLE, "linestyle": "--"},
+    "homoclinic": {"color": drawing.BLUE, "linestyle": "-."},
 }
 _NAMES = {"hopf": "Hopf", "doubling": "period doubling"}
 _STATES = {"stable equilibrium": "-", "unstable equilibrium": ":"}
@@ -31,11 +32,11 @@ def draw_equilibria(axes: Any, xs: Any, values: Any, growth: Any) -> None:
         axes.plot(xs, np.where(is_shown, values, np.nan), style, color="black", linewidth=1.2)
 
 
-def mark_line(axes: Any, line: Line, points: Sequence[Bifurcation], label: str) -> None:
+def mark_sweep(axes: Any, sweep: Sweep, points: Sequence[Bifurcation], label: str) -> None:
     for point in points:
         axes.axvline(point.value, linewidth=0.8, zorder=0, **_MARKS[point.type])
-    axes.set_xscale("log" if line.is_logarithmic else "linear")
-    axes.set(xlabel=label_of_name(line.name), ylabel=label, xlim=line.ends)
+    axes.set_xscale("log" if sweep.is_logarithmic else "linear")
+    axes.set(xlabel=label_of_name(sweep.name), ylabel=label, xlim=sweep.ends)
 
 
 def legend_of(points: Sequence[Bifurcation], *, has_equilibria: bool = True) -> list[Line2D]:

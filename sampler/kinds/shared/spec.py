@@ -21,7 +21,7 @@ from sampler.language.parameters import MOST_PARAMETERS, ParameterTable
 from sampler.language.sizes import check_operations
 
 # These keys of a model hold names or choices.
-_NOT_EXPRESSIONS = ("network", "depends", "absorbing", "find", "extinction")
+_NOT_EXPRESSIONS = ("network", "depends", "absorbing", "populations", "find", "extinction")
 # No valid table comes near this. Validation would find fault with each entry before it counts them.
 _MOST_ENTRIES = 10_000
 
@@ -103,7 +103,8 @@ class ModelSpec(ParameterSpec):
         formulas = {
             name: getattr(model, name)
             for name, field in type(model).model_fields.items()
-            if get_origin(field.annotation) is not Literal and name != "network"
+            if get_origin(field.annotation) is not Literal
+            and name not in ("network", "populations")
         }
         # In a generalized model, the factors in the equations cancel, and need no values.
         evaluated = [] if formulas.get("depends") else formulas

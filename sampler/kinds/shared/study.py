@@ -6,9 +6,10 @@ from typing import TypeVar
 
 from sampler.core.errors import InputError, LimitError
 from sampler.core.study import Column, Study
-from sampler.kinds.shared.description import describe_model, describe_table
+from sampler.kinds.shared.description import describe_model, describe_roles, describe_table
 from sampler.kinds.shared.spec import ModelSpec, ParameterSpec
 from sampler.language.parameters import Parameters, check_total
+from sampler.language.populations import Roles
 
 MOST_COLUMNS = 10_000
 
@@ -19,6 +20,7 @@ class ParameterStudy(Study[SpecT]):
     """Subclasses set `parameters` and then call `check_layout`."""
 
     parameters: Parameters
+    roles: Roles | None = None  # of a specific model's variables, where the kind asks for them
 
     @property
     def total(self) -> int:
@@ -32,6 +34,8 @@ class ParameterStudy(Study[SpecT]):
         model = (
             describe_model(self.spec, self.parameters) if isinstance(self.spec, ModelSpec) else {}
         )
+        if self.roles:
+            model |= describe_roles(self.roles)
         return model | {
             "Parameters": self.parameters.describe(),
             "Table": describe_table(self.parameters.table),

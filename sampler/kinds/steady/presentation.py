@@ -35,8 +35,8 @@ class SteadyPresentation(ModelPresentation[SteadyStudy]):
 
     def algebra(self) -> Iterator[Section]:
         model = self.study.model
-        if self.study.variables:
-            invariants = self.study.sampler.states(self.first_draws()).invariants
+        if equilibria := self.study.sampler.equilibria:
+            invariants = equilibria.compiled.invariants(equilibria.given(self.first_draws())[0])
             yield from self.conserved_totals(invariants, self.study.variables)
         # A specific model is shown as the generalized one that it is a case of.
         jacobian = (

@@ -2,22 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
-from sampler.core.arrays import Floats
-from sampler.dynamics.interior import InteriorSearch
+from sampler.core.arrays import Codes, Complexes, Floats, Indices, Mask
 from sampler.dynamics.totals import Basis
+from sampler.kinds.shared.equilibria import Equilibria
 from sampler.kinds.steady.model import Model
 from sampler.kinds.steady.screening import compile_screen
 from sampler.kinds.steady.status import Finding
 from sampler.language.evaluation import gross, gross_sizes
+from sampler.language.flows import CompiledSystem
 from sampler.language.formulas import Formulas
 from sampler.language.functions import Expr
 from sampler.language.parameters import Parameters
+from sampler.language.populations import Roles
 from sampler.numerics.linalg import stacks
 from sampler.numerics.linalg.stability import ROUNDING, Rightmost, rightmost
 
@@ -26,16 +27,24 @@ _MOST_ENTRIES_AT_ONCE = 1 << 20
 
 class States(NamedTuple):
     values: Floats  # (row, count): the varying parameters and, in a specific model, the equilibrium
-    status: Any
-    is_boundary: Any = None  # these two are known in a specific model
-    invariants: Any = None
+    status: Codes
+    is_boundary: Mask  # These two are as in `SteadyStates`, and false in a generalized model.
+    is_other_stable: Mask
+    # In a specific model: its conserved totals, as `Invariants.find` gives them.
+    invariants: Floats | None = None
 
 
 class SteadySampler:
-    def __init__(self, model: Model, parameters: Parameters) -> None:
+    """A specific model comes with the `roles` of its variables."""
+
+    def __init__(self, model: Model, parameters: Parameters, roles: Roles | None) -> None:
         self._model, self._parameters, self._size = model, parameters, model.jacobian.rows
         self._variables = model.system.symbols if model.system else []
-        self._search = InteriorSearch(model.system) if model.system else None
+        self.equilibria = None
+        self._is_ignored = np.zeros(self._size, bool)
+        if model.system and roles:
+            self.equilibria = Equilibria(CompiledSystem(model.system, roles))
+            self._is_ignored = roles.is_running_total
         self._places = np.array(list(model.jacobian.todok()), int).reshape(-1, 2).T
         self._entries = list(model.jacobian.todok().values())
         derived = {sympy.Symbol(name): tree for name, tree in parameters.derived.items()}
@@ -43,19 +52,21 @@ class SteadySampler:
 
     @np.errstate(all="ignore")
     def states(self, drawn: Floats) -> States:
-        if self._search is None:
-            return States(drawn, np.zeros(drawn.shape[1], np.uint8))
-        (values, status, is_boundary), invariants = self._search.find(drawn)
-        return States(np.vstack([drawn, values.T]), status, is_boundary, invariants)
+        if self.equilibria is None:
+            none = np.zeros(drawn.shape[1], bool)
+            return States(drawn, np.zeros(drawn.shape[1], np.uint8), none, none)
+        found, invariants = self.equilibria.find(drawn)
+        values = np.vstack([drawn, found.values.T])
+        return States(values, found.verdict, found.is_boundary, found.is_other_stable, invariants)
 
-    def screen(self, values: Floats) -> NDArray[np.uint8]:
+    def screen(self, values: Floats) -> Codes:
         """A `Finding` for each sample."""
         return self._screen(values, np.uint8)[0]
 
-    def is_invalid(self, states: States) -> NDArray[np.bool_]:
+    def is_invalid(self, states: States) -> Mask:
         return self.screen(states.values) == Finding.INVALID
 
-    def rightmost(self, states: States, rows: Any) -> Rightmost:
+    def rightmost(self, states: States, rows: Indices) -> Rightmost:
         """The leading eigenvalue of these rows, within any conserved totals."""
         found = Rightmost(np.full(len(rows), np.nan, complex), np.full(len(rows), np.nan))
         for at, values, basis in self._groups(states, rows):
@@ -69,7 +80,7 @@ class SteadySampler:
                 )
         return found
 
-    def eigenvalues(self, states: States) -> Any:
+    def eigenvalues(self, states: States) -> Complexes:
         """Within the totals, with the greatest real part first; NaN where there are none."""
         groups = list(self._groups(states, np.arange(len(states.status))))
         width = min(basis.kept.shape[1] for _, _, basis in groups) if groups else self._size
@@ -86,7 +97,7 @@ class SteadySampler:
         names = [*self._parameters.derived, *self._model.generalized]
         return dict(zip(names, self._derived(values), strict=True))
 
-    def _groups(self, states: States, rows: Any) -> Iterator[tuple[Any, Floats, Basis]]:
+    def _groups(self, states: States, rows: Indices) -> Iterator[tuple[Indices, Floats, Basis]]:
         """Places among `rows` that have equally many totals, a few at a time."""
         totals = np.zeros(len(rows), int)
         if states.invariants is not None:
@@ -96,15 +107,14 @@ class SteadySampler:
             alike = np.flatnonzero(totals == count)
             for at in np.split(alike, range(stride, len(alike), stride)):
                 values = states.values.take(rows[at], axis=1)
-                weights = (
-                    states.invariants[rows[at], :count]
-                    if count
-                    else np.zeros((len(at), 0, self._size))
-                )
+                # A running total is held like a conserved one, which leaves it out of the Jacobian.
+                weights = np.tile(np.eye(self._size)[self._is_ignored], (len(at), 1, 1))
+                if states.invariants is not None:
+                    weights = np.hstack([weights, states.invariants[rows[at], :count]])
                 yield at, values, Basis.within(weights, values[len(self._parameters.varying) :].T)
 
     def _errors(
-        self, values: Floats, matrices: Floats, basis: Basis, at: Any
+        self, values: Floats, matrices: Floats, basis: Basis, at: Indices
     ) -> tuple[Floats, Floats]:
         values, basis = values[:, at], stacks.rows_of(basis, at)
         sizes = self._gross_entries(values)
@@ -122,7 +132,7 @@ class SteadySampler:
             change = np.nan_to_num(self.jacobians(shifted) - self.jacobians(values))
         return basis._replace(columns=np.abs(basis.columns)).restrict(found), basis.restrict(change)
 
-    def _matrices(self, entries: Any) -> Floats:
+    def _matrices(self, entries: Floats) -> Floats:
         # In memory the samples stay last, as the entries have them and as SIMD code wants them.
         matrices = np.zeros((self._size, self._size, entries.shape[1]))
         matrices[self._places[0], self._places[1]] = entries

@@ -33,6 +33,8 @@ class SteadyModel(Table):
     """The functions themselves, in a specific model."""
     start: dict[Name, Formula] | None = None
     """Where the search for a specific model's equilibrium starts."""
+    populations: Items[Name] | None = None
+    """In a specific model: the variables that must be present. By default they are inferred."""
 
     @model_validator(mode="after")
     def _is_one_form(self) -> Self:
@@ -49,6 +51,8 @@ class SteadyModel(Table):
                 )
         elif not self.equations:
             raise InputError("equations", "is required, unless you give a jacobian")
+        elif self.depends is not None and self.populations is not None:
+            raise InputError("populations", "is for a specific model; remove it, or depends")
         elif self.depends is None and given == ["equations"]:
             message = 'is required, as in { S = ["X"] }; or give a start, if the model is specific'
             raise InputError("depends", message)

@@ -1,15 +1,8 @@
-"""What became of a draw. Only a specific model has the last two."""
+"""What a first look at a draw can tell."""
 
 from enum import IntEnum
 
 from sampler.core.study import Stability
-
-
-class Status(IntEnum):
-    ACCEPTED = 0
-    INVALID = 1
-    UNCONVERGED = 2
-    INFEASIBLE = 3
 
 
 class Finding(IntEnum):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Mask
 from sampler.numerics.kernels.jit import kernel
 
 Stacks = TypeVar("Stacks", bound=NamedTuple)
@@ -41,6 +41,11 @@ def dot(one: Any, other: Any) -> Any:
 def norm(vectors: Any) -> Any:
     """The largest magnitude along the last axis, or NaN if there is one."""
     return _along_last(np.maximum, np.abs(vectors))
+
+
+def anywhere(masks: Mask) -> Mask:
+    """Whether any entry along the last axis is true."""
+    return np.logical_or.reduce(masks, axis=-1)
 
 
 def _along_last(function: np.ufunc, array: Any) -> Any:

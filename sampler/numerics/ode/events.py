@@ -1,102 +1,228 @@
-"""Returns to a section, and extremes, inside the step that a lane has just attempted.
+"""Event location: returns to a section, and extremes, within the step that was just attempted.
 
-Hermite's cubic through the step's ends says roughly where the event lies. The step is vetoed and
-aimed at it, until one ends so near that the cubic is exact. So this needs nothing of the method.
+An event is a zero of a polynomial made from the stepper's interpolant. Where the interpolant is as
+accurate as the step, the event is read from it. Elsewhere the step is tried again, so as to end on
+the event. Either way, no state is reached without error control.
 """
 
 import math
 
 from sampler.core.arrays import Floats, Integers
+from sampler.numerics.kernels.assembly import WIDTH
+from sampler.numerics.kernels.batches import broadcast, load
 from sampler.numerics.kernels.jit import routine, step
-from sampler.numerics.ode.lanes import TINY, Outcome, Pack
+from sampler.numerics.kernels.vectors import LaneMask, lane_bits, multiply_add, next_lane
+from sampler.numerics.ode.lanes import (
+    ABSENT,
+    DEGREE,
+    RECORD_POINT,
+    RECORD_TIME,
+    RECORD_VARIABLE,
+    TINY,
+    Stop,
+    Workload,
+    get,
+    put,
+)
 
-Cubic = tuple[float, float, float, float]
-
-# Within these shares of a step from its end, an event is taken as it is.
-_ON_SECTION, _AT_EXTREME = 1e-8, 1e-5
-_MOST_AIMS = 6
 # A coordinate that moves by fewer tolerances than this in a step has no extreme worth finding.
 _LEAST_MOVE = 10.0
-_ZERO_ITERATIONS = 4
+# Newton's method squares its error, so after a correction this small only rounding is left.
+_LAST_CORRECTION = 1e-9
+# Bisection alone would reach the last digit in this many iterations.
+_MOST_ITERATIONS = 53
 
 
 @step
-def inspect_crossing(pack: Pack, lane: int) -> None:
-    """Handle a step that ends over the section, or just under it."""
-    scalars, height = pack.lane, pack.lane.trial_height[lane]
-    length, time = scalars.step[lane], elapsed(pack, lane)
-    scalars.is_homing[lane] = False
-    chord = distance(pack, pack.state, pack.trial, lane)
-    if time + length < scalars.earliest[lane] or not is_near(pack, pack.trial, lane, 2 * chord):
-        scalars.last_return[lane] = time + length
-        return
-    speed = _across(pack, pack.trial_slope, lane)
-    overshoot = height / speed
-    if abs(overshoot) <= _ON_SECTION * scalars.next_step[lane] or (
-        scalars.aims[lane] >= _MOST_AIMS and abs(overshoot) < scalars.next_step[lane]
-    ):
-        for row in range(len(pack.trial)):
-            pack.trial[row, lane] -= overshoot * pack.trial_slope[row, lane]
-        scalars.step[lane], time = length - overshoot, time + length - overshoot
-        if time >= scalars.earliest[lane] and is_near(pack, pack.trial, lane, 0.0):
-            scalars.outcome[lane] = Outcome.RETURNED.value
-        else:
-            scalars.last_return[lane] = time
-        scalars.trial_height[lane] = 0.0
-    elif height >= 0 and scalars.aims[lane] < _MOST_AIMS:
-        rises = length * _across(pack, pack.slope, lane), length * speed
-        scalars.aim[lane] = length * _zero(_hermite(scalars.height[lane], height, *rises))
-        scalars.is_vetoed[lane] = scalars.is_homing[lane] = True
-    elif 0 < -overshoot < scalars.next_step[lane]:
-        scalars.aim[lane], scalars.is_homing[lane] = -overshoot, True
+def find_events(work: Workload, is_accurate: LaneMask) -> tuple[int, int]:
+    """The lanes whose steps hold a crossing that matters, and those with an extreme, as bits."""
+    scalars, size = work.scalars, work.shared.size
+    height = broadcast(0.0)
+    for i in range(size):
+        offset = load(work.trial, i) - load(work.anchor, i)
+        height = multiply_add(offset, load(work.normal, i), height)
+    put(scalars.trial_height, height)
+    crossings = lane_bits(is_accurate & (get(scalars.height) < 0.0) & (height >= 0.0))
+    remaining = crossings
+    while remaining:
+        lane, remaining = next_lane(remaining)
+        if not (_records_returns(work) or _may_be_return(work, lane)):
+            scalars.last_return[lane] = elapsed(work, lane) + scalars.step[lane]
+            crossings &= ~(1 << lane)
+    extremes = 0
+    if work.shared.finds_extremes:
+        for i in range(size):
+            was_falling, is_falling = load(work.slope, i) < 0.0, load(work.trial_slope, i) < 0.0
+            has_turned = (was_falling | is_falling) & ~(was_falling & is_falling)
+            extremes |= lane_bits(is_accurate & has_turned)
+    return crossings, extremes
 
 
 @step
-def inspect_extremes(pack: Pack, lane: int) -> None:
-    """Handle a step in which some coordinate turns."""
-    scalars, length = pack.lane, pack.lane.step[lane]
-    for i in range(pack.model.size):
-        before, after = pack.slope[i, lane], pack.trial_slope[i, lane]
-        move = length * abs(after - before) * pack.weight[i, lane]
-        if (before < 0) == (after < 0) or move < _LEAST_MOVE:
+def locate_events(work: Workload, crossings: int, extremes: int, trusted: float) -> None:
+    """Handle what `find_events` found, once the stepper has set the interpolant.
+
+    Within the share `trusted` of a step from either end, the interpolant is as accurate as the
+    step. A lane with an event beyond that gets a `retry_step`, and nothing else changes in it.
+    """
+    scalars = work.scalars
+    for lane in range(WIDTH):
+        has_crossed, has_turned = crossings >> lane & 1, extremes >> lane & 1
+        crossing = _locate_crossing(work, lane) if has_crossed else 1.0
+        untrusted = crossing if trusted < crossing < 1 - trusted else 1.0
+        if has_turned and trusted < 0.5:
+            for i in range(work.shared.size):
+                share = _locate_extreme(work, i, lane, 1.0)
+                if trusted < share < 1 - trusted:
+                    untrusted = min(untrusted, share)
+        if untrusted < 1.0:
+            scalars.retry_step[lane] = untrusted * scalars.step[lane]
             continue
-        cubic = _coordinate(pack, i, lane)
-        at = _zero((cubic[1], 2 * cubic[2], 3 * cubic[3], 0.0))
-        if _AT_EXTREME < at < 1 - _AT_EXTREME and scalars.aims[lane] < _MOST_AIMS:
-            scalars.aim[lane], scalars.is_vetoed[lane] = min(scalars.aim[lane], at * length), True
-            continue
-        value = _value(cubic, at)
-        pack.low[i, lane] = min(pack.low[i, lane], value)
-        if value > pack.high[i, lane]:
-            pack.high[i, lane] = value
-            pack.peak_time[i, lane] = elapsed(pack, lane) + at * length
-            for j in range(pack.model.size if i == 0 else 0):
-                pack.at_peak[j, lane] = _value(_coordinate(pack, j, lane), at)
+        end = _cross(work, lane, crossing) if has_crossed else 1.0
+        if has_turned:
+            _note_extremes(work, lane, end)
+        scalars.step[lane] *= end
 
 
 @step
-def elapsed(pack: Pack, lane: int) -> float:
-    scalars = pack.lane
-    return scalars.epoch[lane] + scalars.laps[lane] * scalars.period[lane] + scalars.time[lane]
+def elapsed(work: Workload, lane: int) -> float:
+    """The lane's time before the step."""
+    scalars = work.scalars
+    return scalars.epoch[lane] + scalars.periods[lane] * scalars.period[lane] + scalars.time[lane]
 
 
 @step
-def is_near(pack: Pack, point: Floats, lane: int, margin: float) -> bool:
+def is_near(work: Workload, point: Floats, lane: int, margin: float) -> bool:
     """Whether a return to `point` is close enough to the anchor to count."""
-    extent = distance(pack, pack.low, pack.high, lane)
-    limit = pack.lane.radius[lane] + pack.lane.closeness[lane] * extent
-    return distance(pack, point, pack.anchor, lane) < limit + margin
+    is_relative = work.shared.is_relative
+    extent = _distance(is_relative, work.metric, work.low, work.high, lane)
+    limit = work.scalars.radius[lane] + work.scalars.closeness[lane] * extent
+    return _distance(is_relative, work.metric, point, work.anchor, lane) < limit + margin
 
 
 @step
-def distance(pack: Pack, one: Floats, other: Floats, lane: int) -> float:
-    return _distance(pack.model.is_relative, pack.metric, one, other, lane)
+def record(work: Workload, lane: int, time: float, variable: int, point: Floats) -> None:
+    """Add a return, or a peak of `variable`, to the problem's records if they have room."""
+    scalars, records = work.scalars, work.shared.records
+    problem, count = int(scalars.number[lane]), int(scalars.recorded[lane])
+    if count < records.shape[1]:
+        records[problem, count, RECORD_TIME] = time
+        records[problem, count, RECORD_VARIABLE] = variable
+        for i in range(work.shared.size):
+            records[problem, count, RECORD_POINT + i] = point[i, lane]
+        scalars.recorded[lane] = count + 1
+        if count + 1 == records.shape[1]:
+            scalars.pause_after[lane] = 0
+
+
+@step
+def leading_variable(work: Workload, lane: int) -> int:
+    """The first coordinate that is not ABSENT. Its peak is the origin of an orbit's time."""
+    i = 0
+    while i + 1 < work.shared.size and work.state[i, lane] <= ABSENT:
+        i += 1
+    return i
+
+
+@step
+def _records_returns(work: Workload) -> bool:
+    return work.shared.records.shape[1] > 0 and not work.shared.finds_extremes
+
+
+@step
+def _may_be_return(work: Workload, lane: int) -> bool:
+    """A cheap test that spares most crossings their interpolant."""
+    if elapsed(work, lane) + work.scalars.step[lane] < work.scalars.earliest[lane]:
+        return False
+    chord = _distance(work.shared.is_relative, work.metric, work.state, work.trial, lane)
+    return is_near(work, work.trial, lane, 2 * chord)
+
+
+@step
+def _locate_crossing(work: Workload, lane: int) -> float:
+    """The share of the step at which the height above the section is zero."""
+    work.polynomial[0] = work.scalars.height[lane]
+    for power in range(DEGREE):
+        total = 0.0
+        for i in range(work.shared.size):
+            total += work.normal[i, lane] * work.interpolant[power, i, lane]
+        work.polynomial[power + 1] = total
+    share = _zero(work.polynomial, 1.0)
+    # Rounding may leave the polynomial just below the section at the end of the step.
+    return share if share >= 0 else 1.0
+
+
+@step
+def _cross(work: Workload, lane: int, share: float) -> float:
+    """End the step at the crossing if that is a return. Gives the share of it that is kept."""
+    scalars, point = work.scalars, work.event_point
+    time = elapsed(work, lane) + share * scalars.step[lane]
+    _interpolate(work.state, work.interpolant, work.shared.size, lane, share, point)
+    if _records_returns(work):
+        record(work, lane, time, -1, point)
+    if time < scalars.earliest[lane] or not is_near(work, point, lane, 0.0):
+        scalars.last_return[lane] = time
+        return 1.0
+    _interpolate(work.state, work.interpolant, len(work.state), lane, share, work.trial)
+    for row in range(len(work.state)):
+        slope = 0.0
+        for power in range(DEGREE, 0, -1):
+            slope = slope * share + power * work.interpolant[power - 1, row, lane]
+        work.trial_slope[row, lane] = slope / scalars.step[lane]
+    scalars.stop[lane] = Stop.RETURNED.value
+    return share
+
+
+@step
+def _locate_extreme(work: Workload, i: int, lane: int, end: float) -> float:
+    """The share of the step, before `end`, at which coordinate i turns; NaN if it does not."""
+    before, after = work.slope[i, lane], work.trial_slope[i, lane]
+    move = work.scalars.step[lane] * abs(after - before) * work.weight[i, lane]
+    if (before < 0) == (after < 0) or move < _LEAST_MOVE:
+        return math.nan
+    for power in range(DEGREE):
+        work.polynomial[power] = (power + 1) * work.interpolant[power, i, lane]
+    work.polynomial[DEGREE] = 0.0
+    return _zero(work.polynomial, end)
+
+
+@step
+def _note_extremes(work: Workload, lane: int, end: float) -> None:
+    size, point = work.shared.size, work.event_point
+    for i in range(size):
+        share = _locate_extreme(work, i, lane, end)
+        if not share >= 0:
+            continue
+        time = elapsed(work, lane) + share * work.scalars.step[lane]
+        _interpolate(work.state, work.interpolant, size, lane, share, point)
+        if work.slope[i, lane] < 0:
+            work.low[i, lane] = min(work.low[i, lane], point[i, lane])
+            continue
+        record(work, lane, time, i, point)
+        if point[i, lane] > work.high[i, lane]:
+            work.high[i, lane], work.peak_time[i, lane] = point[i, lane], time
+            if i == leading_variable(work, lane):
+                for j in range(size):
+                    work.at_peak[j, lane] = point[j, lane]
+
+
+@routine
+def _interpolate(
+    state: Floats, interpolant: Floats, rows: int, lane: int, share: float, out: Floats
+) -> None:
+    """Set the first `rows` of one lane in `out` to the state at this share of the step."""
+    for row in range(rows):
+        change = 0.0
+        for power in range(DEGREE - 1, -1, -1):
+            change = (change + interpolant[power, row, lane]) * share
+        out[row, lane] = state[row, lane] + change
 
 
 @routine
 def _distance(
     is_relative: Integers, metric: Floats, one: Floats, other: Floats, lane: int
 ) -> float:
+    """The largest weighted gap between one lane's two points, in logarithms where `is_relative`."""
     largest = 0.0
     for i in range(len(is_relative)):
         a, b = one[i, lane], other[i, lane]
@@ -105,45 +231,36 @@ def _distance(
     return largest
 
 
-@step
-def _across(pack: Pack, velocity: Floats, lane: int) -> float:
-    total = 0.0
-    for i in range(pack.model.size):
-        total += pack.normal[i, lane] * velocity[i, lane]
-    return total
-
-
-@step
-def _coordinate(pack: Pack, i: int, lane: int) -> Cubic:
-    length = pack.lane.step[lane]
-    rises = length * pack.slope[i, lane], length * pack.trial_slope[i, lane]
-    return _hermite(pack.state[i, lane], pack.trial[i, lane], *rises)
-
-
-@step
-def _hermite(first: float, last: float, first_rise: float, last_rise: float) -> Cubic:
-    change = last - first
-    return (
-        first,
-        first_rise,
-        3 * change - 2 * first_rise - last_rise,
-        first_rise + last_rise - 2 * change,
-    )
-
-
-@step
-def _value(cubic: Cubic, at: float) -> float:
-    return cubic[0] + at * (cubic[1] + at * (cubic[2] + at * cubic[3]))
-
-
 @routine
-def _zero(cubic: Cubic) -> float:
-    """Where a cubic changes sign between 0 and 1, by Newton's method kept inside by bisection."""
-    low, high, at = 0.0, 1.0, cubic[0] / (cubic[0] - _value(cubic, 1.0))
-    for _ in range(_ZERO_ITERATIONS):
-        value = _value(cubic, at)
-        low, high = (at, high) if (value < 0) == (cubic[0] < 0) else (low, at)
-        at -= value / (cubic[1] + at * (2 * cubic[2] + 3 * at * cubic[3]))
-        if not low <= at <= high:
-            at = (low + high) / 2
-    return at
+def _zero(polynomial: Floats, end: float) -> float:
+    """Where a polynomial changes sign between 0 and `end`; NaN if both ends have the same sign.
+
+    Newton's method does the work, and bisection keeps it inside the bracket.
+    """
+    first, last = polynomial[0], _value_and_slope(polynomial, end)[0]
+    if (first < 0) == (last < 0):
+        return math.nan
+    low, high, share = 0.0, end, end * first / (first - last)
+    for _ in range(_MOST_ITERATIONS):
+        value, slope = _value_and_slope(polynomial, share)
+        if (value < 0) == (first < 0):
+            low = share
+        else:
+            high = share
+        correction = value / slope
+        if not low <= share - correction <= high:
+            share = (low + high) / 2
+            continue
+        share -= correction
+        if abs(correction) < _LAST_CORRECTION:
+            break
+    return share
+
+
+@step
+def _value_and_slope(polynomial: Floats, share: float) -> tuple[float, float]:
+    value = slope = 0.0
+    for power in range(DEGREE, -1, -1):
+        slope = slope * share + value
+        value = value * share + polynomial[power]
+    return value, slope

@@ -1,122 +1,163 @@
-"""The integrator's contract: hand over a batch of trips, and get back where each has ended.
+"""The way into the integrator: hand over a batch of initial-value problems, and read their ends.
 
-A trip goes from a start until a time, a return to a section, or the end of its steps. It begins
-with the explicit method, and the implicit one takes over if it proves stiff. Its result has the
-same bits whatever else is in the batch.
+A problem runs from its start until a time, a return to a section, or the end of its steps. It
+begins with the explicit stepper, and the implicit one takes over if it proves stiff. Its result has
+the same bits whatever else is in the batch.
 """
 
+from collections.abc import Callable
 from enum import Enum
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Mask
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.ode import dormand_prince
-from sampler.numerics.ode.lanes import SCALARS, Model, Outcome, Pack, layout, scalars_of
-from sampler.numerics.ode.vector_field import Dynamics
+from sampler.numerics.ode.lanes import (
+    DEGREE,
+    RECORD_POINT,
+    SCALARS,
+    Shared,
+    Stop,
+    Workload,
+    layout,
+    scalars_of,
+)
+from sampler.numerics.ode.vector_field import VectorField
+
+Workspace = TypeVar("Workspace")
 
 # The kernel comes back after about this many updates of a row, so that Ctrl-C is heard.
 _UPDATES_AT_ONCE = 100_000
 _SCALAR_ROWS = {name: row for row, name in enumerate(SCALARS)}
+_NO_ENTRIES = np.zeros(0, np.int64)
 
 
 class Carrying(Enum):
-    """What is integrated besides the coordinates."""
+    """What is found besides the coordinates."""
 
     NOTHING = 0
-    TRACE = 1
+    TRACE = 1  # the integral of the Jacobian's trace
     TANGENT = 2  # and the trace
-    OBSERVED = 3  # and the trace; the extremes are then exact
+    EXTREMES = 3  # also between the ends of steps
+    OBSERVED = 4  # the integrals of the observed quantities, with the trace and the extremes
 
 
-class Trips:
-    """`trips[name]` is a scalar of shape (count,) or a vector of shape (count, length); see `pack`.
+class Problems:
+    """A batch of initial-value problems for one vector field.
 
-    Fill in what is asked, which is zero at first, call `travel`, and read how far each has come.
+    `problems[name]` is one of the scalars or vectors in `lanes`, of shape (count,) or (count,
+    length). Fill in the state and the settings, which are zero at first, and call `integrate`.
+
+    Args:
+        field: The equations.
+        count: The number of problems.
+        stops: The phases at which the steps of forced problems end, as `Schedules` has them.
+        is_relative: Whether each coordinate keeps its relative accuracy, however small it is.
+        bounds: Shape (2, size). A problem ends when a coordinate leaves them.
+        carrying: What is found besides the coordinates.
+        columns: How many the tangent matrix has.
+        records: How many returns, or with extremes how many peaks, each problem may record.
     """
 
     def __init__(
         self,
-        dynamics: Dynamics,
+        field: VectorField,
         count: int,
         stops: Floats,
-        is_relative: Any,
+        is_relative: Mask,
         bounds: Floats,
-        carrying: Carrying,
-        columns: int,
+        carrying: Carrying = Carrying.NOTHING,
+        columns: int = 0,
+        records: int = 0,
     ) -> None:
-        """The arguments are described in `pack.Model`."""
-        self._dynamics = dynamics
-        row_ends = entries = np.zeros(0, np.int64)
+        self._field = field
+        row_ends = entries = _NO_ENTRIES
         match carrying:
-            case Carrying.NOTHING:
-                function, integrals = dynamics.velocity, 0
+            case Carrying.NOTHING | Carrying.EXTREMES:
+                function, integrals = field.velocity, 0
             case Carrying.TRACE:
-                function, integrals = dynamics.with_trace, 1
+                function, integrals = field.with_trace, 1
             case Carrying.TANGENT:
-                (function, row_ends, entries), integrals = dynamics.with_jacobian, 1
+                (function, row_ends, entries), integrals = field.with_jacobian, 1
             case Carrying.OBSERVED:
-                function, integrals = dynamics.with_observed
-        self.model = Model(
-            size=dynamics.size,
+                function, integrals = field.with_observed
+        self.shared = Shared(
+            size=field.size,
             integrals=integrals,
             columns=columns,
-            finds_extremes=carrying is Carrying.OBSERVED,
-            slope=function.address,
+            finds_extremes=carrying in (Carrying.EXTREMES, Carrying.OBSERVED),
+            function=function.address,
             row_ends=row_ends,
             entries=entries,
             is_relative=is_relative.astype(np.int64),
             bounds=bounds,
             stops=stops,
+            records=np.full((count, records, RECORD_POINT + field.size), np.nan),
         )
-        self._vectors = layout(self.model, dynamics.constants)
-        self._rows: dict[str, Any] = _SCALAR_ROWS | self._vectors
+        self._vectors = layout(self.shared, field.constants)
+        self._rows: dict[str, int | slice] = {**_SCALAR_ROWS, **self._vectors}
         self._table = np.zeros((self._vectors["slope"].stop, count))
+        if records:
+            self["number"] = np.arange(count)
 
     def __getitem__(self, name: str) -> Floats:
         return self._table[self._rows[name]].T
 
-    def __setitem__(self, name: str, values: Any) -> None:
-        self[name][...] = values
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        self._table[self._rows[name]].T[...] = values
 
-    def travel(self, is_stiff: Any) -> Any:
-        """Take every trip to its end. Returns which are stiff: those that were, or proved so."""
+    def integrate(self, is_stiff: Mask) -> Mask:
+        """Take every problem to its end. Returns which are stiff: those that were, or proved so."""
         if not is_stiff.all():
-            pack = self._new_pack()
-            self._run(dormand_prince.travel, pack, dormand_prince.new_workspace(pack), ~is_stiff)
-            is_stiff = is_stiff | (self["outcome"] == Outcome.STIFF)
+            work = self.new_workload()
+            self._run(dormand_prince.integrate, work, dormand_prince.new_workspace(work), ~is_stiff)
+            is_stiff = is_stiff | (self["stop"] == Stop.STIFF)
         if is_stiff.any():
-            from sampler.numerics.ode import radau  # most models never need it
+            # Most models never need it, and it takes seconds to compile.
+            from sampler.numerics.ode import radau
 
-            for name in ("outcome", "stiff_steps", "stiffness", "is_homing"):
+            for name in ("stop", "stiff_steps", "stiffness"):
                 self[name][is_stiff] = 0
-            pack = self._new_pack()
-            work = radau.new_workspace(pack, self._dynamics.with_jacobian[0].address)
-            self._run(radau.travel, pack, work, is_stiff)
+            work = self.new_workload()
+            memory = radau.new_workspace(work, self._field.with_jacobian[0].address)
+            self._run(radau.integrate, work, memory, is_stiff)
         return is_stiff
 
-    def _run(self, travel: Any, pack: Pack, workspace: Any, is_chosen: Any) -> None:
+    def new_workload(self) -> Workload:
+        """Idle lanes for these problems."""
+        table, size = aligned_zeros(len(self._table), WIDTH), self.shared.size
+        table[_SCALAR_ROWS["column"]] = -1
+        vectors = {name: table[rows] for name, rows in self._vectors.items()}
+        scratch = aligned_zeros(DEGREE + 4, len(vectors["state"]), WIDTH)
+        return Workload(
+            self.shared,
+            upcoming=np.zeros(1, np.int64),
+            table=table,
+            scalars=scalars_of(table),
+            trial=scratch[0],
+            trial_slope=scratch[1],
+            weight=scratch[2],
+            event_point=scratch[3],
+            interpolant=scratch[4:],
+            jacobian=aligned_zeros(size * size, WIDTH),
+            polynomial=np.zeros(DEGREE + 1),
+            **vectors,
+        )
+
+    def _run(
+        self,
+        stepper: Callable[[Workload, Workspace, Floats, int], bool],
+        work: Workload,
+        workspace: Workspace,
+        is_chosen: Mask,
+    ) -> None:
+        """Call a stepper's kernel until the chosen problems have ended."""
         chosen = self._table if is_chosen.all() else self._table.compress(is_chosen, axis=1)
-        while not travel(pack, workspace, chosen, 1 + _UPDATES_AT_ONCE // len(pack.state)):
+        while not stepper(work, workspace, chosen, 1 + _UPDATES_AT_ONCE // len(work.state)):
             pass
         if chosen is not self._table:
             self._table[:, is_chosen] = chosen
-
-    def _new_pack(self) -> Pack:
-        table, size = aligned_zeros(len(self._table), WIDTH), self.model.size
-        table[_SCALAR_ROWS["trip"]] = -1
-        vectors = {name: table[rows] for name, rows in self._vectors.items()}
-        trial, trial_slope, weight = aligned_zeros(3, len(vectors["state"]), WIDTH)
-        return Pack(
-            self.model,
-            upcoming=np.zeros(1, np.int64),
-            table=table,
-            lane=scalars_of(table),
-            trial=trial,
-            trial_slope=trial_slope,
-            weight=weight,
-            jacobian=aligned_zeros(size * size, WIDTH),
-            **vectors,
-        )

@@ -1,15 +1,19 @@
-"""WIDTH trips that are integrated side by side, and what a method owes the loop that steers them.
+"""WIDTH initial-value problems that are integrated side by side, and the contract of a stepper.
 
-A trip is one column of numbers: what was asked, how far it has come, and its vectors. The pack is a
-table of WIDTH such columns, so each quantity is one row of SIMD registers, and a lane whose trip
+A problem is one column of numbers: its settings, its progress, and its vectors. `Workload` holds a
+table of WIDTH such columns, so each quantity is one row of SIMD registers, and a lane whose problem
 has ended is refilled by copying a column.
 
-A trip's state holds the n coordinates, then any integrals along the way, and then any tangent
+A problem's state holds its n coordinates, then any integrals along the way, and then any tangent
 matrix M, of n rows, which obeys M′ = (J − damping) M.
 
-A method has one function, `attempt(pack)`. From `state` and its `slope`, it tries a step of length
-`step`, which may be zero, and sets `trial`, `trial_slope`, `error` and `factor`. What it gives one
-lane must not depend on the others.
+A stepper provides two functions. What they give one lane must not depend on the others.
+
+`attempt` tries a step of length `step`, which may be zero, from `state` and its `slope`. It sets
+`trial`, `trial_slope`, `error` and `factor`.
+
+`interpolate` follows an attempt in which an event lies. It sets `interpolant`, so that the state
+at the share θ of the step is state + Σ interpolant[k] θ^(k + 1).
 """
 
 from enum import IntEnum
@@ -23,114 +27,128 @@ from sampler.numerics.kernels.batches import broadcast, load, store
 from sampler.numerics.kernels.jit import call, routine, step
 from sampler.numerics.kernels.vectors import Lanes, larger, multiply_add, smaller
 
-# The rows of `inputs`, which generated code reads. In a forced trip, TIME counts from LAP_START.
-# FREQUENCY is that of the harmonics that are observed, and the model's constants come last.
-TIME, DIRECTION, FREQUENCY, LAP_START, CONSTANTS = range(5)
+# The rows of `inputs`, which generated code reads. In a forced problem, TIME counts from
+# PERIOD_START. FREQUENCY is that of the observed harmonics, and the model's constants come last.
+TIME, DIRECTION, FREQUENCY, PERIOD_START, CONSTANTS = range(5)
+# A coordinate with this value stands for a variable that is held at exactly zero.
+ABSENT = -1e300
 # Smaller numbers have no relative accuracy left.
 TINY = 1e-280
-# The error of a coordinate that has a unit may grow by this share of its value.
+# The highest power of θ in any stepper's interpolant.
+DEGREE = 7
+# The columns of a record. The coordinates come last.
+RECORD_TIME, RECORD_VARIABLE, RECORD_POINT = range(3)
+
+# The error of a coordinate that has a scale may grow by this share of its value.
 _RELATIVE_SHARE = 0.01
-# Multipliers need fewer digits than the orbit does.
+# The tangent may have this many times the error, since multipliers need fewer digits than orbits.
 _TANGENT_SLACK = 30.0
 
-SCALARS = (
-    # What is asked.
+_SETTINGS = (
     "tolerance",
-    "until",
+    "end_time",
     "longest_step",
-    "most_steps",
-    "earliest",  # a return before this time does not count
-    "radius",  # a return counts within this distance of the anchor,
-    "closeness",  # plus this share of the extent of the trip
+    "max_steps",
+    "pause_after",  # this many steps, or in a forced problem at the next end of a period
+    "earliest",  # A return counts from this time on,
+    "radius",  # and within this distance of the anchor
+    "closeness",  # plus this share of the trajectory's extent.
     "period",  # of the forcing, or zero
-    "first_stop",  # in `Model.stops`
-    # How far the trip has come.
-    "time",  # within the period, if it is forced
-    "laps",  # whole periods before that
-    "epoch",  # the time before that, in a trip whose clock ran out of digits and was reset
-    "epoch_steps",
+    "first_stop",  # the problem's place in `Shared.stops`
+    "number",  # the problem's place in `Shared.records`
+)
+_PROGRESS = (
+    "time",  # within the period, if the problem is forced
+    "periods",  # that were completed before `time`
+    "epoch",  # the time at which the clock was last set to zero, for want of digits
+    "epoch_steps",  # the value of `steps` at that time
     "steps",
-    "stiff_steps",
+    "stiff_steps",  # a fading count of the steps that stability has limited
     "next_step",
-    "last_return",  # the time of the latest one that did not count
+    "last_return",  # the time of the latest return that did not count
+    "recorded",  # how many records were written
     "exponent",  # of the power of two that multiplies M
-    "outcome",
-    # The steering.
-    "trip",  # its number, or −1 in an idle lane
-    "is_fresh",  # the slope is not known yet, so the next step has length zero
-    "stop",  # the next one
-    "opens",  # the model's time is held between these two, off the jumps at either end
-    "closes",
-    "barrier",  # no step passes this time
-    "height",  # above the section
-    "trial_height",
-    "aim",  # the length that would end the next step on an event, or ∞
-    "aims",  # how many steps in a row were aimed
-    "is_homing",  # on the section
-    "is_vetoed",
-    "leaps",  # steps taken without an error test, to pass a kink
-    "is_leaping",
+    "stop",  # a `Stop`
+)
+_CONTROL = (
+    "column",  # of the problem in the caller's table, or −1 in an idle lane
+    "needs_slope",  # The next step has length zero, and only evaluates the slope.
+    "next_stop",  # in `Shared.stops`
+    "least_time",  # The model's time is held between these two,
+    "greatest_time",  # away from the jumps at either end.
+    "barrier",  # No step passes this time.
+    "height",  # above the section, before the step
+    "trial_height",  # and after it
+    "retry_step",  # the length that would end the step on an event, or ∞
+    "forced_steps",  # how many were taken without an error test, to pass a kink
+    "skips_test",  # The next step is one of those.
     "was_taken",  # the last attempt
-    "last_step",  # that was taken
-    # The attempt.
+    "last_step",  # the length of the last step that was taken
+)
+_ATTEMPT = (
     "step",
     "error",  # as a multiple of the tolerance
     "factor",  # by which the step should change
-    "stiffness",  # the step times the fastest rate, for an explicit method
+    "stiffness",  # the step times the fastest rate, for an explicit stepper
 )
+SCALARS = (*_SETTINGS, *_PROGRESS, *_CONTROL, *_ATTEMPT)
 VECTORS = (
-    "unit",  # errors are measured against this
-    "metric",  # distances are multiplied by this
+    "scale",  # Errors are measured against this.
+    "metric",  # Distances are multiplied by this.
     "anchor",  # a point of the section
-    "normal",
+    "normal",  # of the section
     "damping",
-    "departure",  # the first velocity
+    "first_slope",
     "low",
     "high",
     "peak_time",
-    "at_peak",  # the point at which the first coordinate peaks
+    "at_peak",  # the point at which the first coordinate that is not ABSENT peaks
 )
-_LANE = np.dtype([(name, "f8", (WIDTH,)) for name in SCALARS])
+_SCALAR_ROWS = np.dtype([(name, "f8", (WIDTH,)) for name in SCALARS])
 
 
-class Outcome(IntEnum):
-    UNDER_WAY = 0
-    ARRIVED = 1  # at the time asked for
+class Stop(IntEnum):
+    """Why an integration has ended."""
+
+    RUNNING = 0
+    END_TIME = 1
     RETURNED = 2  # to the section, or to the same phase of the forcing
-    PAUSED = 3  # its steps are used up
-    ESCAPED = 4  # a coordinate left its bounds
-    STALLED = 5  # the step size collapsed: the solution blows up or leaves the model's domain
-    STIFF = 6  # the explicit method hands over
+    PAUSED = 3  # after the steps that were asked for, or with its records full
+    OUT_OF_STEPS = 4
+    OUT_OF_BOUNDS = 5
+    FAILED = 6  # The step size collapsed, as at a singularity or the edge of the model's domain.
+    STIFF = 7  # The explicit stepper hands over to the implicit one.
 
 
-class Model(NamedTuple):
-    """What all trips share. Generated functions take (state, inputs, slope, jacobian)."""
+class Shared(NamedTuple):
+    """What all problems of a batch share."""
 
-    size: int
-    integrals: int  # if there are any, the first is that of the Jacobian's trace
+    size: int  # the number of coordinates
+    integrals: int  # If there are any, the first is that of the Jacobian's trace.
     columns: int  # of M
-    finds_extremes: bool  # between steps too
-    slope: int  # the address of the function that these trips need
-    row_ends: Integers  # the Jacobian's entries that can be other than zero, row by row
-    entries: Integers
+    finds_extremes: bool  # within steps too. Records are then of peaks, and otherwise of returns.
+    function: int  # the address of generated code, which takes (state, inputs, slope, jacobian)
+    row_ends: Integers  # Row i of the Jacobian can be other than zero only in the columns
+    entries: Integers  # entries[row_ends[i]:row_ends[i + 1]].
     is_relative: Integers  # whether a coordinate keeps its relative accuracy, however small it is
     bounds: Floats  # (2, size)
-    stops: Floats  # the phases at which steps end; each trip's list ends with its period
+    stops: Floats  # the phases at which steps end. Each problem's list ends with its period.
+    records: Floats  # (problem, record, RECORD_POINT + size)
 
 
-class Pack(NamedTuple):
-    """Arrays have shape (rows, WIDTH). Those from `lane` to `slope` are parts of `table`."""
+class Workload(NamedTuple):
+    """Arrays have shape (rows, WIDTH). Those from `scalars` to `slope` are parts of `table`."""
 
-    model: Model
-    upcoming: Integers  # its one entry is the number of the next trip
+    shared: Shared
+    upcoming: Integers  # Its one entry is the column of the next problem to start.
     table: Floats
-    lane: Any  # a record with each of SCALARS
-    unit: Floats
+    scalars: Any  # a NumPy record with each of SCALARS, whose type only numba knows
+    scale: Floats
     metric: Floats
     anchor: Floats
     normal: Floats
     damping: Floats
-    departure: Floats
+    first_slope: Floats
     low: Floats
     high: Floats
     peak_time: Floats
@@ -142,22 +160,25 @@ class Pack(NamedTuple):
     trial_slope: Floats
     weight: Floats  # one over the error that each entry of the state may have
     jacobian: Floats
+    interpolant: Floats  # (DEGREE, rows, WIDTH)
+    polynomial: Floats  # (DEGREE + 1,), in which one lane's event is located
+    event_point: Floats  # the coordinates at that event
 
 
-def layout(model: Model, constants: int) -> dict[str, slice]:
-    """The rows that each vector has in a table of trips. The scalars come before them."""
-    entries = model.size * (1 + model.columns) + model.integrals
-    lengths = dict.fromkeys(VECTORS, model.size)
+def layout(shared: Shared, constants: int) -> dict[str, slice]:
+    """The rows that each vector has in a table of problems. The scalars come before them."""
+    entries = shared.size * (1 + shared.columns) + shared.integrals
+    lengths = dict.fromkeys(VECTORS, shared.size)
     lengths |= {"inputs": CONSTANTS + constants, "state": entries, "slope": entries}
-    ends = len(SCALARS) + np.cumsum(list(lengths.values()))
-    return {
-        name: slice(end - length, end)
-        for (name, length), end in zip(lengths.items(), ends.tolist(), strict=True)
-    }
+    rows, first = {}, len(SCALARS)
+    for name, length in lengths.items():
+        rows[name] = slice(first, first + length)
+        first += length
+    return rows
 
 
 def scalars_of(table: Floats) -> Any:
-    return table[: len(SCALARS)].reshape(-1).view(_LANE).view(np.recarray)[0]
+    return table[: len(SCALARS)].reshape(-1).view(_SCALAR_ROWS).view(np.recarray)[0]
 
 
 @step
@@ -171,68 +192,75 @@ def put(scalar: Floats, value: Lanes) -> None:
 
 
 @step
-def count_controlled(model: Model) -> int:
+def count_controlled(shared: Shared) -> int:
     """The entries of the state whose error is tested: all but the integrals after the first."""
-    return model.size * (1 + model.columns) + min(model.integrals, 1)
+    return shared.size * (1 + shared.columns) + min(shared.integrals, 1)
 
 
 @step
-def set_time(pack: Pack, share: float) -> None:
+def set_time(work: Workload, share: float) -> None:
     """Tell the model the time at this share of the step."""
-    time = multiply_add(get(pack.lane.step), share, get(pack.lane.time))
-    store(pack.inputs, TIME, smaller(larger(time, get(pack.lane.opens)), get(pack.lane.closes)))
+    scalars = work.scalars
+    time = multiply_add(get(scalars.step), share, get(scalars.time))
+    time = smaller(larger(time, get(scalars.least_time)), get(scalars.greatest_time))
+    store(work.inputs, TIME, time)
 
 
 @step
-def differentiate(pack: Pack, state: Floats, slope: Floats) -> None:
-    call(pack.model.slope, (state, pack.inputs, slope, pack.jacobian))
-    if pack.model.columns:
-        _differentiate_tangent(pack.model, pack.jacobian, pack.damping, state, slope)
+def differentiate(work: Workload, state: Floats, slope: Floats) -> None:
+    call(work.shared.function, (state, work.inputs, slope, work.jacobian))
+    if work.shared.columns:
+        _differentiate_tangent(work.shared, work.jacobian, work.damping, state, slope)
 
 
 @routine
 def _differentiate_tangent(
-    model: Model, jacobian: Floats, damping: Floats, state: Floats, slope: Floats
+    shared: Shared, jacobian: Floats, damping: Floats, state: Floats, slope: Floats
 ) -> None:
-    size, columns, first = model.size, model.columns, model.size + model.integrals
+    """Set M′ = (J − damping) M in `slope`, from the M in `state`."""
+    size, columns, first = shared.size, shared.columns, shared.size + shared.integrals
     for i in range(size):
         for column in range(columns):
             total = -load(damping, i) * load(state, first + i * columns + column)
-            for entry in range(model.row_ends[i], model.row_ends[i + 1]):
-                j = model.entries[entry]
+            for entry in range(shared.row_ends[i], shared.row_ends[i + 1]):
+                j = shared.entries[entry]
                 moved = load(state, first + j * columns + column)
                 total = multiply_add(load(jacobian, i * size + j), moved, total)
             store(slope, first + i * columns + column, total)
 
 
 @step
-def weigh(pack: Pack) -> None:
+def weigh(work: Workload) -> None:
     """Set `weight` from the sizes of `state` and `trial`."""
-    model, tolerance = pack.model, get(pack.lane.tolerance)
-    size, columns, first = model.size, model.columns, model.size + model.integrals
+    shared, tolerance = work.shared, get(work.scalars.tolerance)
+    size, columns, first = shared.size, shared.columns, shared.size + shared.integrals
     for i in range(size):
-        share = 1.0 if model.is_relative[i] else _RELATIVE_SHARE
-        scale = multiply_add(_greatest(pack, i, 1), share, load(pack.unit, i))
-        store(pack.weight, i, 1.0 / (tolerance * scale))
-    if model.integrals:
-        store(pack.weight, size, 1.0 / (tolerance * (1.0 + _greatest(pack, size, 1))))
+        share = 1.0 if shared.is_relative[i] else _RELATIVE_SHARE
+        scale = multiply_add(_greatest(work, i, 1), share, load(work.scale, i))
+        store(work.weight, i, 1.0 / (tolerance * scale))
+    if shared.integrals:
+        store(work.weight, size, 1.0 / (tolerance * (1.0 + _greatest(work, size, 1))))
     if not columns:
         return
     norm = broadcast(0.0)
     for i in range(size):
-        if not model.is_relative[i]:
-            norm = larger(norm, _greatest(pack, first + i * columns, columns) / load(pack.unit, i))
+        if not shared.is_relative[i]:
+            norm = larger(norm, _greatest(work, first + i * columns, columns) / load(work.scale, i))
     for i in range(size):
         row = first + i * columns
-        scale = _greatest(pack, row, columns) if model.is_relative[i] else norm * load(pack.unit, i)
+        if shared.is_relative[i]:
+            scale = _greatest(work, row, columns)
+        else:
+            scale = norm * load(work.scale, i)
         weight = 1.0 / (_TANGENT_SLACK * tolerance * (scale + TINY))
         for column in range(columns):
-            store(pack.weight, row + column, weight)
+            store(work.weight, row + column, weight)
 
 
 @step
-def _greatest(pack: Pack, first: int, count: int) -> Lanes:
+def _greatest(work: Workload, first: int, count: int) -> Lanes:
+    """The greatest magnitude in these rows, before and after the step."""
     found = broadcast(0.0)
     for row in range(first, first + count):
-        found = larger(found, larger(abs(load(pack.state, row)), abs(load(pack.trial, row))))
+        found = larger(found, larger(abs(load(work.state, row)), abs(load(work.trial, row))))
     return found

@@ -1,8 +1,12 @@
-"""A system of equations, compiled for the integrator."""
+"""A system of differential equations, compiled for the integrator.
+
+A coordinate that is ABSENT stays so: its velocity is zero, and so are its row and its column of the
+Jacobian. Which variables are absent is thus data, and needs no code of its own.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,62 +15,92 @@ from sampler.numerics.kernels import elementary
 from sampler.numerics.kernels.assembly import Assembly, Compiled, Vector
 from sampler.numerics.kernels.batches import run_over
 from sampler.numerics.kernels.duals import Dual
-from sampler.numerics.ode.lanes import CONSTANTS, DIRECTION, FREQUENCY, LAP_START, TIME
+from sampler.numerics.ode.lanes import (
+    ABSENT,
+    CONSTANTS,
+    DIRECTION,
+    FREQUENCY,
+    PERIOD_START,
+    TIME,
+)
 
+# The arrays that generated functions take.
 _STATE, _INPUTS, _SLOPE, _JACOBIAN = range(4)
-
 
 # From the time, the coordinates and the constants to some quantities.
 Formula: TypeAlias = Callable[[Vector, Sequence[Dual], Sequence[Vector]], Sequence[Dual]]
 
 
-class Dynamics:
-    """Each function is compiled when it is first needed."""
+class Harmonics(NamedTuple):
+    """The first `functions` observed quantities are also integrated times exp(−ikωt)."""
+
+    functions: int = 0
+    highest: int = 0  # the greatest k
+
+
+class _Code(NamedTuple):
+    """A function that writes the velocity, and what more code may use of it."""
+
+    assembly: Assembly
+    time: Vector
+    coordinates: list[Vector]
+    constants: list[Vector]
+    jacobian: dict[tuple[int, int], Vector]  # the entries that can be other than zero
+
+
+class VectorField:
+    """Each function is compiled when it is first needed.
+
+    Args:
+        velocities: Each coordinate's rate of change.
+        observed: Quantities whose integrals can be carried along a trajectory.
+        size: The number of coordinates.
+        constants: The number of constants, which may differ from problem to problem.
+        harmonics: The Fourier integrals that are carried along with the observed ones.
+    """
 
     def __init__(
-        self, rates: Formula, observed: Formula, size: int, constants: int, waves: tuple[int, int]
+        self,
+        velocities: Formula,
+        observed: Formula,
+        size: int,
+        constants: int,
+        harmonics: Harmonics,
     ) -> None:
-        """`observed` are quantities whose integrals a trip can carry.
-
-        `waves` says how many of the first of them are also multiplied by exp(−ikωt), and up to
-        which k.
-        """
-        self._waves = waves
-        self._rates, self._observed, self.size, self.constants = rates, observed, size, constants
+        self._velocities, self._observed, self._harmonics = velocities, observed, harmonics
+        self.size, self.constants = size, constants
 
     @cached_property
     def velocity(self) -> Compiled:
-        return self._begin(with_slopes=False)[0].compile()
+        return self._write_velocity(with_trace=False).assembly.compile()
 
     @cached_property
     def with_trace(self) -> Compiled:
-        return self._begin(with_slopes=True)[0].compile()
+        return self._write_velocity(with_trace=True).assembly.compile()
 
     @cached_property
     def with_jacobian(self) -> tuple[Compiled, Integers, Integers]:
-        """The function, and `row_ends` and `entries` as `pack.Model` has them."""
-        assembly, rates, _ = self._begin(with_slopes=True)
-        direction = assembly.read(_INPUTS, DIRECTION)
-        for i, rate in enumerate(rates):
-            for j, slope in rate.slopes.items():
-                assembly.write(_JACOBIAN, i * self.size + j, direction * slope)
-        row_ends = np.cumsum([0, *(len(rate.slopes) for rate in rates)])
-        entries = np.array([j for rate in rates for j in sorted(rate.slopes)], np.int64)
-        return assembly.compile(), row_ends, entries
+        """The function, and `row_ends` and `entries` as `lanes.Shared` has them."""
+        code = self._write_velocity(with_trace=True)
+        for (i, j), entry in code.jacobian.items():
+            code.assembly.write(_JACOBIAN, i * self.size + j, entry)
+        rows, columns = np.array(sorted(code.jacobian), np.int64).reshape(-1, 2).T
+        row_ends = np.searchsorted(rows, np.arange(self.size + 1))
+        return code.assembly.compile(), row_ends, columns.copy()
 
     @cached_property
     def with_observed(self) -> tuple[Compiled, int]:
         """The function, and how many integrals it has: the trace's, and then the observed ones."""
-        assembly, _, (time, state, constants) = self._begin(with_slopes=True)
-        observed = self._observed(time, [Dual(each.value) for each in state], constants)
-        integrands, (analysed, harmonics) = [each.value for each in observed], self._waves
-        angle = assembly.read(_INPUTS, FREQUENCY) * (assembly.read(_INPUTS, LAP_START) + time)
-        waves = [(elementary.cos(angle), -elementary.sin(angle))] if harmonics else []
-        while len(waves) < harmonics:
-            (a, b), (c, d) = waves[0], waves[-1]
-            waves.append((a * c - b * d, a * d + b * c))
+        assembly, time, coordinates, constants, _ = self._write_velocity(with_trace=True)
+        observed = self._observed(time, [Dual(each) for each in coordinates], constants)
+        integrands = [each.value for each in observed]
+        angle = assembly.read(_INPUTS, FREQUENCY) * (assembly.read(_INPUTS, PERIOD_START) + time)
+        waves = _waves(angle, self._harmonics.highest)
         integrands += [
-            each * part for each in integrands[:analysed] for wave in waves for part in wave
+            function * part
+            for function in integrands[: self._harmonics.functions]
+            for wave in waves
+            for part in wave
         ]
         for row, integrand in enumerate(integrands, start=self.size + 1):
             assembly.write(_SLOPE, row, integrand)
@@ -83,6 +117,7 @@ class Dynamics:
     def _evaluate(
         self, function: Compiled, times: Floats, points: Floats, constants: Floats, rows: int
     ) -> tuple[Floats, Floats]:
+        """The velocity and the Jacobian, of which `function` writes this many `rows`."""
         count, size = points.shape
         given = np.empty((size + CONSTANTS + self.constants, count))
         given[:size], given[size + CONSTANTS :] = points.T, constants.T
@@ -90,21 +125,32 @@ class Dynamics:
         found = run_over(function, given, size + 1 + rows * size, (size, size + 1))
         return found[:size].T, found[size + 1 :].T.reshape(count, rows, size)
 
-    def _begin(
-        self, *, with_slopes: bool
-    ) -> tuple[Assembly, Sequence[Dual], tuple[Vector, list[Dual], list[Vector]]]:
-        """Code that writes the velocity and, `with_slopes`, the Jacobian's trace after it."""
+    def _write_velocity(self, *, with_trace: bool) -> _Code:
+        """The Jacobian's trace comes after the velocity. Both follow the direction of time."""
         assembly = Assembly(4)
         time, direction = assembly.read(_INPUTS, TIME), assembly.read(_INPUTS, DIRECTION)
         constants = [assembly.read(_INPUTS, CONSTANTS + k) for k in range(self.constants)]
-        state = [
-            Dual(assembly.read(_STATE, i), {i: 1.0} if with_slopes else {})
-            for i in range(self.size)
-        ]
-        rates = self._rates(time, state, constants)
-        for i, rate in enumerate(rates):
-            assembly.write(_SLOPE, i, direction * rate.value)
-        if with_slopes:
-            trace = sum(rate.slopes.get(i, 0.0) for i, rate in enumerate(rates))
-            assembly.write(_SLOPE, self.size, direction * trace)
-        return assembly, rates, (time, state, constants)
+        coordinates = [assembly.read(_STATE, i) for i in range(self.size)]
+        is_present = [each > ABSENT for each in coordinates]
+        state = [Dual(x, {i: 1.0} if with_trace else {}) for i, x in enumerate(coordinates)]
+        jacobian = {}
+        for i, velocity in enumerate(self._velocities(time, state, constants)):
+            assembly.write(_SLOPE, i, is_present[i].choose(direction * velocity.value, 0.0))
+            for j, slope in velocity.slopes.items():
+                jacobian[i, j] = (is_present[i] & is_present[j]).choose(direction * slope, 0.0)
+        if with_trace:
+            diagonal = (jacobian.get((i, i), 0.0) for i in range(self.size))
+            assembly.write(_SLOPE, self.size, sum(diagonal))
+        return _Code(assembly, time, coordinates, constants, jacobian)
+
+
+def _waves(angle: Vector, highest: int) -> list[tuple[Vector, Vector]]:
+    """The real and imaginary parts of exp(−ik angle), for k from 1 to `highest`."""
+    if not highest:
+        return []
+    cosine, sine = elementary.cos(angle), -elementary.sin(angle)
+    waves = [(cosine, sine)]
+    while len(waves) < highest:
+        real, imaginary = waves[-1]
+        waves.append((cosine * real - sine * imaginary, cosine * imaginary + sine * real))
+    return waves

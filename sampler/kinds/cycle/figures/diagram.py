@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.kinds.cycle.bifurcations import Scan
-from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_line
+from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_sweep
 
 _MOST_VARIABLES, _MOST_SCANS = 4, 3
 _ORBITS: dict[str, dict[str, Any]] = {
@@ -25,23 +25,25 @@ _ROOM = 0.25
 
 
 def bifurcation_diagram(scans: list[Scan], rows: pd.DataFrame, variables: list[str]) -> Figure:
-    """A row of panels for each of a few lines."""
+    """A row of panels for each of a few sweeps."""
     scans, names = scans[:: 1 + (len(scans) - 1) // _MOST_SCANS], variables[:_MOST_VARIABLES]
     across = len(names) if len(scans) > 1 else min(len(names), 2)
     figure, panels = drawing.panels(len(scans) * len(names), across, (9.6 / max(across, 2), 3.0))
     shown: dict[str, Line2D] = {}
     for number, scan in enumerate(scans):
-        line, peaks = scan.line, list(scan.peaks())
-        on_line = rows[(rows[list(line.others)] == pd.Series(line.others)).all(axis=1)]
+        sweep, peaks = scan.sweep, list(scan.peaks())
+        on_sweep = rows[(rows[list(sweep.others)] == pd.Series(sweep.others)).all(axis=1)]
         for index, name in enumerate(names):
             axes = panels[number * len(names) + index]
-            for places, values in peaks:
-                axes.plot(line.value(places), values[:, index], ms=2.2, rasterized=True, **_PEAKS)
+            for positions, values in peaks:
+                axes.plot(
+                    sweep.value(positions), values[:, index], ms=2.2, rasterized=True, **_PEAKS
+                )
                 shown["peaks"] = Line2D([], [], label="peaks", ms=4, **_PEAKS)
-            shown |= _draw_ranges(axes, on_line, line.name, name, has_rest=not scan.branches)
+            shown |= _draw_ranges(axes, on_sweep, sweep.name, name, has_rest=not scan.branches)
             _draw_branches(axes, scan, index)
-            mark_line(axes, line, scan.bifurcations, label_of_name(name))
-            others = (f"{label_of_name(n)} = {value:.4g}" for n, value in line.others.items())
+            mark_sweep(axes, sweep, scan.bifurcations, label_of_name(name))
+            others = (f"{label_of_name(n)} = {value:.4g}" for n, value in sweep.others.items())
             axes.set_title(", ".join(others), fontsize=10)
     points = [each for scan in scans for each in scan.bifurcations]
     handles = legend_of(points, has_equilibria=any(scan.branches for scan in scans))
@@ -81,7 +83,7 @@ def _draw_branches(axes: Any, scan: Scan, index: int) -> None:
     low, high = axes.dataLim.intervaly
     for branch in scan.branches:
         draw_equilibria(
-            axes, scan.line.value(branch.places), branch.values[:, index], branch.growth
+            axes, scan.sweep.value(branch.positions), branch.values[:, index], branch.growth
         )
     if low < high:
         room, (bottom, top) = _ROOM * (high - low), axes.get_ylim()

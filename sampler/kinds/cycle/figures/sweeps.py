@@ -62,7 +62,7 @@ class Sweeps(ModelPresentation[CycleStudy]):
         yield from self._orbits(shaping)
 
     def _diagram_sections(self) -> Iterator[Section]:
-        if self.study.lines:
+        if self.study.sweeps:
             scans, variables = self.study.scans, self.study.problem.system.variables
             text = "What each variable does in the long run, at each value of the swept parameter."
             figure = bifurcation_diagram(scans, self.sweep, variables)
@@ -115,7 +115,7 @@ class Sweeps(ModelPresentation[CycleStudy]):
         if self.study.spec.model.find != "through-start":
             labels["log_multiplier"] = r"$\ln|\lambda|$"
         # The bifurcation diagram has the ranges, if there is one.
-        figure, panels = drawing.panels(len(labels) + (not self.study.lines), size=(3.4, 2.9))
+        figure, panels = drawing.panels(len(labels) + (not self.study.sweeps), size=(3.4, 2.9))
         is_unstable = rows.stable.eq(False).fillna(False).to_numpy(bool)
 
         def draw(axes: Any, name: str, style: dict[str, Any], label: str | None = None) -> None:

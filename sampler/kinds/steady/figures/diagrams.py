@@ -15,12 +15,12 @@ from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
-from sampler.dynamics.continuation import indicators as crossings
+from sampler.dynamics.continuation import indicators
 from sampler.dynamics.continuation.indicators import HOPF, SADDLE_NODE, Spectrum
-from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_line
-from sampler.kinds.shared.sweeps import Line
+from sampler.dynamics.verdicts import StateVerdict
+from sampler.kinds.shared.diagrams import draw_equilibria, legend_of, mark_sweep
+from sampler.kinds.shared.sweeps import Sweep
 from sampler.kinds.steady.sampling import States
-from sampler.kinds.steady.status import Status
 from sampler.kinds.steady.study import SteadyStudy
 from sampler.language.formulas import Formulas
 
@@ -52,15 +52,15 @@ class Diagrams:
         labels = [*map(label_of_name, variables), r"leading $\mathrm{Re}\,\lambda$"]
         found = []
         for fixed in self._slices(without=study.guesses):
-            line = Line(study.parameters, self.axes[0], fixed | middle, study.guesses)
-            branches, points = study.tracer.trace(line)
+            sweep = Sweep(study.parameters, self.axes[0], fixed | middle, study.guesses)
+            branches, points = study.tracer.trace(sweep)
             found += points
             for branch in branches:
                 shown = [*branch.values.T[: len(variables)], branch.growth]
                 for axes, values in zip(panels, shown, strict=True):
-                    draw_equilibria(axes, line.value(branch.places), values, branch.growth)
+                    draw_equilibria(axes, sweep.value(branch.positions), values, branch.growth)
             for axes, label in zip(panels, labels, strict=True):
-                mark_line(axes, line, points, label)
+                mark_sweep(axes, sweep, points, label)
         panels[-1].axhline(0, color=drawing.GREY, linewidth=0.6)
         _legend(figure, legend_of(found), set())
         return figure, found
@@ -106,7 +106,7 @@ class Diagrams:
             np.array([given[n] for n in self._study.parameters.varying])
         )
         if self._study.variables:  # where the state has ended, one without it does not continue it
-            has_ended = states.is_boundary & (states.status == Status.INFEASIBLE)
+            has_ended = states.is_boundary & (states.status == StateVerdict.INFEASIBLE)
             states.values[len(self._grids) :, has_ended] = np.nan
         return states
 
@@ -114,7 +114,7 @@ class Diagrams:
         return lambda points: self._study.sampler.eigenvalues(self._state(names, fixed, points))
 
     def _is_infeasible(self, states: States) -> Any:
-        return (states.status != Status.ACCEPTED) | self._study.sampler.is_invalid(states)
+        return (states.status != StateVerdict.ACCEPTED) | self._study.sampler.is_invalid(states)
 
 
 def generalized_plane(study: SteadyStudy, rows: pd.DataFrame) -> Figure | None:
@@ -184,7 +184,7 @@ def _draw_plane(
     leading = np.ma.masked_where(absent | np.isnan(leading), leading)
     if leading.count():
         axes.contourf(xs, ys, leading, [-1e300, 0, 1e300], colors=[_STABLE, "white"])
-    found = crossings.curves(spectrum, xs, ys)
+    found = indicators.curves(spectrum, xs, ys)
     for kind, lines in found.items():
         for line in lines:
             axes.plot(*line.T, **_STYLES[kind])

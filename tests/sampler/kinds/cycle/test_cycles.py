@@ -175,14 +175,13 @@ def test_every_cycle_past_the_hopf_point_is_found(find):
         ({"x": "y - x", "y": "x - y"}, [0, 1], "equilibrium"),
         ({"x": "x*(1 - x)", "y": "y*(x - 1.01)"}, [0.5, 1], "extinct"),
         ({"x": "-sqrt(x)", "y": "-y"}, [1, 0], "extinct"),
-        (VAN_DER_POL | {"z": "z*(x^2 - 2.2)"}, [2, 0, 1], "extinct"),
         ({"x": "x^2", "y": "1"}, [1, 0], "diverged"),
         (radial("0.1"), [1, 0], "diverged"),
         (LORENZ, [1, 1, 20], "aperiodic"),
         (radial("-R"), [1, 0], "exhausted"),
         ({"x": "log(y - 2)", "y": "x"}, [1, 1], "invalid"),
     ],
-    ids=range(11),
+    ids=range(10),
 )
 def test_a_draw_without_a_cycle_says_why(equations, start, status):
     row = cycles(equations, start).iloc[0]

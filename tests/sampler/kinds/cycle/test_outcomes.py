@@ -89,11 +89,11 @@ def test_a_forced_survivor_has_the_mean_of_its_season():
     assert row.N_mean == pytest.approx(2, rel=1e-8)
 
 
-def test_a_runaway_has_no_regime():
+def test_a_runaway_is_unbounded_and_has_no_survivors_or_means():
     row = rows_of({"N": "N^2", "P": "P"}, {"N": 1, "P": 1}).iloc[0]
 
-    assert row.status == "diverged"
-    assert pd.isna(row[["regime", "N_extinct", "N_mean"]]).all()
+    assert (row.status, row.regime) == ("diverged", "unbounded")
+    assert pd.isna(row[["N_extinct", "N_mean"]]).all()
 
 
 def test_a_parameter_keeps_a_name_that_is_also_an_outcomes():

@@ -64,7 +64,7 @@ def test_a_seasonal_epidemic_keeps_its_million_people():
 def test_a_total_is_found_for_each_sample_and_a_pulse_or_a_slow_leak_breaks_it():
     def totals(equations, **parameters):
         study = read_study(job_of(equations, [1, 2, 3], parameters, forcing_period=1))
-        samples = study.sampler.prepare(study.parameters.draw(1, 0, study.total))[0]
+        samples = study.sampler.prepare(study.parameters.draw(1, 0, study.total)).samples
         return [each[each.any(axis=1)].tolist() for each in samples.invariants]
 
     closed = {"A": "C - A*B", "B": "e*(A*B - B*C/(B + C))", "C": "B - B^2/(B + C) - C"}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import sampler
 import workers
 from sampler import InputError
-from sampler.dynamics.continuation import test_functions as crossings
+from sampler.dynamics.continuation import indicators
 from sampler.jobs.reading import read_study
 from sampler.kinds.steady import hurwitz
 from sampler.kinds.steady.figures.diagrams import Diagrams
@@ -141,8 +141,8 @@ def test_a_neutral_saddle_is_not_a_hopf_point(size, seed, sign):
     def spectrum(points):
         return np.linalg.eigvals(jacobian + points[0][:, None, None] * np.eye(size)).astype(complex)
 
-    points = crossings.along(spectrum, np.linspace(-0.1, 0.11, 5))
-    assert [kind for kind, _ in points] == ["Hopf"] * (sign > 0)
+    points = indicators.along(spectrum, np.linspace(-0.1, 0.11, 5))
+    assert [each.kind for each in points] == ["Hopf"] * (sign > 0)
 
 
 def test_model_30_bifurcates_at_1_and_3_and_has_the_papers_generalized_parameters():
@@ -239,6 +239,6 @@ def test_a_jump_between_equilibria_is_not_a_bifurcation():
     def spectrum(points):
         return np.where(points[0] < 0.52, -1.0, points[1] - 0.77)[:, None].astype(complex)
 
-    (line,) = crossings.curves(spectrum, *[np.linspace(0, 1, 41)] * 2)[crossings.SADDLE_NODE]
+    (line,) = indicators.curves(spectrum, *[np.linspace(0, 1, 41)] * 2)[indicators.SADDLE_NODE]
     drawn = line[np.isfinite(line[:, 0])]
     assert len(drawn) > 15 and np.abs(drawn[:, 1] - 0.77).max() < 0.01
