@@ -46,8 +46,8 @@ _WINDOW_GROWTH = 1.5
 _NARROW = 0.1
 # Most trajectories have settled before this many steps, so only then is the exponent measured.
 _STEPS_BEFORE_EXPONENT = 8000
-# It is measured again whenever the steps have grown by this factor.
-_EXPONENT_AGAIN = 1.5
+# It is measured again once the steps have grown by this share, or sooner if few are left.
+_EXPONENT_AGAIN = 0.5
 # A trajectory whose range moves by less than this share may be on a torus.
 _STEADY_RANGE = 0.02
 # This many populations must each have come out of a deeper trough this often, to suggest a loop.
@@ -85,7 +85,14 @@ def find_attractors(
         is_brief: Look only for rest, cycles and growth without bound.
     """
     flow.steps[rows] = 0
-    return _Search(Trajectories(flow, rows, starts), effort, leaves_sources, is_brief).run()
+    search = _Search(Trajectories(flow, rows, starts), effort, leaves_sources, is_brief)
+    found = search.run(stops_if_sensitive=not is_brief)
+    # After an irregular transient, the attractor that is reached may hang on a search's errors.
+    if len(at := np.flatnonzero(search.is_sensitive)):
+        flow.steps[rows[at]] = 0
+        again = Trajectories(flow, rows[at], starts[at], effort.tolerance)
+        assign(found, at, _Search(again, effort, leaves_sources, is_brief).run(False))
+    return found
 
 
 class _Search:
@@ -101,16 +108,23 @@ class _Search:
         self.window = np.full(count, _FIRST_WINDOW)
         self.cycles = CycleProposals(trajectories, effort)
         self.exponent_due = np.full(count, min(_STEPS_BEFORE_EXPONENT, effort.max_steps / 4))
+        self.is_sensitive = np.zeros(count, bool)
         self.was_measured = np.zeros(count, bool)
         self.last_rates = np.zeros(trajectories.point.shape)  # in the window before
         self.found = Orbits.unknown(self.flow, rows, Verdict.EXHAUSTED)
         self.unconfirmed = Orbits.unknown(self.flow, rows, Verdict.APERIODIC)
 
-    def run(self) -> Orbits:
+    def run(self, stops_if_sensitive: bool) -> Orbits:
         # Those that are due a long test wait for one another, so that they fill the SIMD lanes.
         while (self.state != State.DONE).any():
             if len(at := np.flatnonzero(self.state <= State.CONFIRMING)):
                 self._watch(at)
+                if stops_if_sensitive:
+                    is_irregular = self.cycles.has_missed[at] | (self.state[at] == State.IRREGULAR)
+                    at = at[
+                        is_irregular & (self.state[at] != State.DONE) & self._may_be_aperiodic(at)
+                    ]
+                    self.is_sensitive[at], self.state[at] = True, State.DONE
             elif len(at := np.flatnonzero(self.state == State.DEEPENING)):
                 self._test_for_a_loop(at)
             else:
@@ -218,7 +232,8 @@ class _Search:
         trajectories.move(at, seen.point, seen.velocity, seen.time)
         self.state[at] = np.where(is_passed, State.CONFIRMING, State.WATCHING)
         self.window[at] = np.maximum(self.window[at], 2 * blocks)
-        self.exponent_due[at], self.was_measured[at] = _EXPONENT_AGAIN * flow.steps[rows], True
+        steps, self.was_measured[at] = flow.steps[rows], True
+        self.exponent_due[at] = steps + _EXPONENT_AGAIN * np.minimum(steps, (max_steps - steps) / 2)
         self.cycles.start_afresh(at)
 
     def _test_for_a_loop(self, at: Indices) -> None:

@@ -201,8 +201,10 @@ LEAST_RETURNS = 64
 _SAMPLED_RETURNS = 32
 # A return lies between two others if the cosine of the angle that they make is below this.
 _OPPOSITE = -0.9
-# This share of the returns must. The rest may lie where the torus only grazes the section.
-_MOST_RETURNS = 0.9
+# Two moves lead the same way if that cosine is above this.
+_ONWARDS = 0.7
+# This share of the returns must pass. The rest may lie where the torus grazes the section.
+_MOST_RETURNS = 0.85
 # Returns that come this close have closed, within the integrator's error.
 _CLOSED_RETURN = 1e-6
 # The arcs that the returns trace must be on course to meet within this many times the run.
@@ -232,10 +234,11 @@ def is_torus(exponent: float, error: float, times: Floats, returns: Floats) -> b
 def _fill_closed_curve(times: Floats, returns: Floats) -> bool:
     """Returns that turn round a closed curve come back to each side of a point after fixed lags.
 
-    The lags are the same for every point, since the motion is a rotation. In chaos they are not.
-    A cycle closes instead, and a spiral comes back inside the curve and not along it.
+    The lags are the same for every point, and each leads on in one direction when it is repeated,
+    since the motion is a rotation. In chaos they do not. A cycle closes instead, a period doubling
+    jumps to and fro, and a spiral comes back inside the curve and not along it.
     """
-    early = np.flatnonzero(times <= (times[0] + times[-1]) / 2)
+    early = np.flatnonzero(times <= times[0] + (times[-1] - times[0]) / 3)
     lags = times[early[1:]] - times[0]
     midpoints = (times[:-1] + times[1:]) / 2
 
@@ -255,6 +258,9 @@ def _fill_closed_curve(times: Floats, returns: Floats) -> bool:
     behind = np.argmin(np.where(is_opposite, typical, np.inf))
     (forwards, backwards), _ = moves(early, lags[[ahead, behind]])
     is_between = dot(forwards, backwards) < _OPPOSITE
+    for lag, first in ((lags[ahead], forwards), (lags[behind], backwards)):
+        (second,), _ = moves(np.searchsorted(midpoints, times[early] + lag), np.array([lag]))
+        is_between &= dot(first, second) > _ONWARDS
     # A short lag traces a few arcs, which may be slowing down towards a cycle of that period.
     reach = _ARCS_MEET * typical[ahead] * (times[-1] - times[0]) / lags[ahead]
     arcs_meet = ahead >= LEAST_RETURNS or reach > typical[behind]
@@ -265,19 +271,24 @@ def _fill_closed_curve(times: Floats, returns: Floats) -> bool:
 
 # Each loop must take every rare population deeper by at least this share, which is above rounding.
 _DEEPER = 1e-6
+# Where the order of the saddles varies, the typical stay must grow this many times instead.
+_FAR_LONGER = 30.0
 
 
-def is_heteroclinic(saddles: list[int], depths: Floats) -> bool:
+def is_heteroclinic(saddles: list[int], depths: Floats, stays: Floats) -> bool:
     """The same saddles come in turn, and each loop goes deeper, so that each stay lasts longer.
 
     This judges one orbit. `saddles` numbers those that it has visited, each of which was left by
-    an invasion. `depths` has shape (visit, size): how rare each population was on arrival.
+    an invasion. `stays` says for how long, and `depths`, of shape (visit, size), how many powers of
+    e below its peak each population was at the end of that.
     """
-    late = saddles[len(saddles) // 2 :]
-    loops = range(2, len(late) // 2 + 1)
+    late, quarter = saddles[len(saddles) // 2 :], len(saddles) // 4
+    loops = range(2, quarter + 1)
     loop = next((length for length in loops if late[length:] == late[:-length]), None)
     if loop is None:
-        return False
+        is_network = set(saddles[-quarter:]) <= set(saddles[:-quarter])
+        growth = np.median(stays[-quarter:]) / np.median(stays[:quarter])
+        return is_network and bool(growth > _FAR_LONGER)
     now, before = depths[-loop:], depths[-2 * loop : -loop]
     is_rare = np.isfinite(before) & (before > 0)
     return bool(is_rare.any() and (now > (1 + _DEEPER) * before)[is_rare].all())

@@ -7,11 +7,12 @@ negative. The coordinate ABSENT stands for a variable that is held at exactly ze
 
 import math
 from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Codes, Floats, Indices, Mask
+from sampler.core.arrays import Codes, Floats, Indices, Integers, Mask
 from sampler.numerics.linalg.stacks import apply, dot, norm, product, solve
 from sampler.numerics.ode.integrator import Carrying, Problems
 from sampler.numerics.ode.lanes import (
@@ -23,6 +24,7 @@ from sampler.numerics.ode.lanes import (
     RECORD_TIME,
     RECORD_VARIABLE,
     TINY,
+    Accuracy,
     Stop,
 )
 from sampler.numerics.ode.schedules import LEAST_STEPS, MARGIN, Schedules
@@ -54,13 +56,14 @@ class Form(IntEnum):
 
 
 class Structure(NamedTuple):
-    """What the form of the equations says. Each mask has one entry for each variable."""
+    """What the form of the equations says. Each array has one entry for each variable."""
 
     reproduces: Mask  # It is a factor of its own equation.
     stays_at_zero: Mask  # Nothing refills it once it is there, or the user wants it so.
     is_declared: Mask  # The user calls it a population, so it is lost where it would turn negative.
     has_signed_inflow: Mask  # At zero its velocity is negative, in some states.
     is_angle: Mask  # It occurs only in sines and cosines.
+    siphons: Integers  # Those that can vanish together and recover share a number; else −1.
     has_ratios: bool  # Some rate depends on the ratio of populations that can vanish.
 
 
@@ -283,8 +286,7 @@ class Flow:
             self._field,
             len(rows),
             self.schedules.stops,
-            self._is_converted,
-            self._bounds(),
+            self._accuracy,
             Carrying.TANGENT if columns else carrying,
             columns,
             records,
@@ -377,10 +379,16 @@ class Flow:
             np.logical_or.at(self.needs_sign, rows[has_ended], is_negative)
             self.has_failed[rows[has_ended & (stop == Stop.FAILED)]] = True
 
-    def _bounds(self) -> Floats:
+    @cached_property
+    def _accuracy(self) -> Accuracy:
         is_logarithm = self.forms == Form.LOGARITHM
         low = np.where(self._is_converted, -TINY, np.where(is_logarithm, ABSENT, -LARGEST_VALUE))
-        return np.array([low, np.where(is_logarithm, math.log(LARGEST_VALUE), LARGEST_VALUE)])
+        high = np.where(is_logarithm, math.log(LARGEST_VALUE), LARGEST_VALUE)
+        siphons = self.structure.siphons
+        has_positive = np.isin(siphons, siphons[self.forms != Form.SIGNED])
+        return Accuracy(
+            self._is_converted, np.where(has_positive, -1, siphons), np.array([low, high])
+        )
 
     def _first_times(self, rows: Indices) -> Floats:
         """Just after time zero, where the forcing may jump."""

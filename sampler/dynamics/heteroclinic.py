@@ -18,67 +18,75 @@ from sampler.dynamics.orbits import Orbits
 from sampler.dynamics.verdicts import Regime
 from sampler.numerics.ode.lanes import ABSENT
 
-# The first half of the visits lets the loop settle, and the second holds two loops of 24 saddles.
-_VISITS = 96
-# A trajectory that needs more passages than this wanders over a network, and keeps to no loop.
-_MOST_PASSAGES = 32
+# The first half of the visits lets the loop settle, and the second holds two loops of 32 saddles.
+_VISITS = 128
+# A trajectory that needs more passages than this wanders too widely to be followed.
+_MOST_PASSAGES = 48
 # An invader enters this many powers of e below its peak, where its growth is still linear.
 _ENTRY = 7.0
+# A population that has not fallen by this many powers of e meanwhile enters along with it.
+_SHALLOW = 1.0
 
 
 class _Saddle(NamedTuple):
     number: int  # among those of its trajectory
     point: Floats
-    invasion: Floats
+    invasion: Floats  # zero for all but the absent populations that are factors of their equations
 
 
 class _Itinerary:
-    """One trajectory's way from saddle to saddle."""
+    """One trajectory's way from saddle to saddle. `peak` is the highest of each coordinate."""
 
     def __init__(self, flow: Flow, point: Floats, peak: Floats) -> None:
         self._peak, self._reproduces = peak, flow.structure.reproduces & flow.is_positive
+        self._is_fed = flow.is_positive & ~self._reproduces & ~is_absent(point)
         # What is absent from the trajectory itself never comes back, and so is infinitely deep.
         depth = np.where(is_absent(point), np.inf, peak - point)
         is_rare = self._reproduces & (depth > checks.FADED)
-        self._is_fed = flow.is_positive & ~self._reproduces & ~is_absent(point)
-        self._depths, self._visits = [np.where(is_rare, depth, 0.0)], list[int]()
-        self._passages: dict[tuple[int, int], _Saddle] = {}
+        self._depths = [np.where(is_rare, depth, 0.0)]
+        self._visits: list[int] = []
+        self._stays: list[float] = []
         self._numbers: dict[bytes, int] = {}
-        self._wanted = (-1, -1)
-        # Where the next passage starts, or None once the trajectory's fate is known.
+        # A passage is known by the saddle that it leaves, and by the populations that enter there.
+        self._passages: dict[tuple[int, bytes], _Saddle] = {}
+        self._passage = (-1, b"")
+        # Where that passage starts, or None once the trajectory's fate is known.
         self.start: Floats | None = np.where(is_rare, ABSENT, point)
         self.is_heteroclinic = False
 
     def arrive(self, point: Floats, invasion: Floats) -> None:
         """Take the end of the passage from `start`, and go on as far as the passages are known."""
         number = self._numbers.setdefault(is_absent(point).tobytes(), len(self._numbers))
-        self._passages[self._wanted] = _Saddle(number, point, invasion)
+        rates = np.where(self._reproduces & is_absent(point), invasion, 0.0)
+        self._passages[self._passage] = saddle = _Saddle(number, point, rates)
         self.start = None
-        while (saddle := self._passages.get(self._wanted)) is not None:
-            if len(self._visits) == _VISITS:
-                depths = np.array(self._depths)
-                self.is_heteroclinic = checks.is_heteroclinic(self._visits, depths)
+        while len(self._visits) < _VISITS:
+            if not self._stay(saddle):
                 return
-            if (invader := self._stay(saddle)) is None:
+            enters = is_absent(saddle.point) & (self._is_fed | (self._depths[-1] < _SHALLOW))
+            enters &= self._is_fed | self._reproduces
+            self._passage = (saddle.number, enters.tobytes())
+            if self._passage not in self._passages:
+                if len(self._passages) < _MOST_PASSAGES:
+                    self.start = np.where(enters, self._peak - _ENTRY, saddle.point)
                 return
-            self._wanted, last = (saddle.number, invader), saddle
-        if len(self._passages) < _MOST_PASSAGES:
-            enters = self._is_fed & is_absent(last.point)
-            enters[invader] = True
-            self.start = np.where(enters, self._peak - _ENTRY, last.point)
+            saddle = self._passages[self._passage]
+        depths, stays = np.array(self._depths), np.array(self._stays)
+        self.is_heteroclinic = checks.is_heteroclinic(self._visits, depths, stays)
 
-    def _stay(self, saddle: _Saddle) -> int | None:
-        """Wait at the saddle until a population is back, and say which. None if none can invade."""
-        rates = np.where(self._reproduces & is_absent(saddle.point), saddle.invasion, 0.0)
-        waits = np.where(rates > 0, self._depths[-1] / rates, np.inf)
-        invader = int(np.argmin(waits))
+    def _stay(self, saddle: _Saddle) -> bool:
+        """Wait at the saddle until a population is back. False if none can invade it."""
+        rates, depth = saddle.invasion, np.where(is_absent(saddle.point), self._depths[-1], 0.0)
+        waits = np.where(rates > 0, depth / rates, np.inf)
+        invader = np.argmin(waits)
         if not (0 < waits[invader] < np.inf and np.isfinite(rates).all()):
-            return None
-        depth = self._depths[-1] - rates * waits[invader]
+            return False
+        depth = depth - rates * waits[invader]
         depth[invader] = 0.0
         self._depths.append(depth)
         self._visits.append(saddle.number)
-        return invader
+        self._stays.append(waits[invader])
+        return True
 
 
 def are_heteroclinic(

@@ -20,8 +20,8 @@ from sampler.numerics.ode.lanes import ABSENT, Stop
 
 # The logarithm at which invaders start. Even its hundredth root is nothing.
 _RARE = -1e4
-# The same, where some are not integrated as logarithms. It leaves room to fall before underflow.
-_RARE_VALUE = -300.0
+# The same, where some are not integrated as logarithms. Products of a few must fit a float.
+_RARE_VALUE = -150.0
 # Under ratio dependence, a population that is this much rarer than another is nothing beside it.
 _FAR_RARER = 40.0
 # A rate per capita that grows by this share at that much greater rarity has no limit.
@@ -29,7 +29,7 @@ _UNLIMITED = 1e-3
 # Two rates that differ by less than this share keep their populations in proportion.
 _SAME_RATE = 1e-6
 # An entry of a block that is this small beside the largest links nothing.
-_NO_LINK = 1e-60
+_NO_LINK = 1e-14
 # On an aperiodic orbit the rates are averaged over this many blocks of steps, after one more in
 # which the invaders find their proportions. Between the blocks they are made rare again.
 _BLOCKS = 12
@@ -56,7 +56,7 @@ def at_rest(flow: Flow, rows: Indices, points: Floats, last_seen: Floats) -> Flo
         rates = np.where(is_invader, velocity, np.nan)
         # In values, the Jacobian is similar to this one.
         matrices = jacobian + np.eye(flow.size) * velocity[:, np.newaxis]
-        for at, members in _blocks(flow, jacobian, is_invader):
+        for at, members in _blocks(flow, matrices, is_invader):
             values = eigenvalues(matrices[np.ix_(at, members, members)])
             rates[np.ix_(at, members)] = values.real.max(axis=1, keepdims=True)
         return Invasion(rates, np.full(rates.shape, complex(np.nan)))
@@ -69,8 +69,8 @@ def on_cycles(
 ) -> Invasion:
     """On periodic orbits. `last_seen` is as in `at_rest`, and `damping` as in `Flow.integrate`."""
     period, scale = cycles.period[:, np.newaxis], cycles.scale
-    is_in_block = is_absent(cycles.point) & ~flow.structure.reproduces & ~flow.is_ignored
-    columns = np.flatnonzero(~flow.structure.reproduces & flow.is_positive)
+    is_in_block = is_absent(cycles.point) & _may_be_linked(flow)
+    columns = np.flatnonzero(_may_be_linked(flow))
     damping = np.zeros(scale.shape) if damping is None else damping
 
     def follow(at: Indices, rare: Floats, tangent: Floats | None) -> tuple[Floats, Floats, Floats]:
@@ -184,18 +184,18 @@ def _made_rare(flow: Flow, points: Floats, is_invader: Mask, keeps_proportions: 
         gaps = -np.diff(np.take_along_axis(points, order, axis=1))
         depths = np.cumsum(np.pad(np.clip(gaps, 0, _FAR_RARER), ((0, 0), (1, 0))), axis=1)
         levels = levels - np.take_along_axis(depths, np.argsort(order, axis=1), axis=1)
-        levels = np.where(
-            flow.forms == Form.POSITIVE, np.maximum(levels, 1.5 * _RARE_VALUE), levels
-        )
+        levels = np.where(flow.forms == Form.POSITIVE, np.maximum(levels, 2 * _RARE_VALUE), levels)
     return np.where(is_invader, levels, points)
 
 
-def _blocks(flow: Flow, matrices: Floats, is_invader: Mask) -> Iterator[tuple[Indices, Indices]]:
-    """The sets of invaders that pass through one another, each with the rows that have it.
+def _may_be_linked(flow: Flow) -> Mask:
+    """A factor of its own equation depends on other invaders only through their ratios."""
+    return flow.is_positive & (~flow.structure.reproduces | flow.structure.has_ratios)
 
-    A population that is a factor of its own equation is in none.
-    """
-    is_member = is_invader & ~flow.structure.reproduces
+
+def _blocks(flow: Flow, matrices: Floats, is_invader: Mask) -> Iterator[tuple[Indices, Indices]]:
+    """The sets of invaders that pass through one another, each with the rows that have it."""
+    is_member = is_invader & _may_be_linked(flow)
     if not len(rows := np.flatnonzero(is_member.any(axis=1))):
         return
     is_pair = is_member[rows, :, np.newaxis] & is_member[rows, np.newaxis]

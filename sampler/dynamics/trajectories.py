@@ -24,6 +24,8 @@ from sampler.numerics.ode.lanes import ABSENT
 # A window lasts at most this many times all the time before it. Near rest the steps grow without
 # bound, and a longer window could pass over several loops of a heteroclinic cycle unseen.
 _LONGEST_WINDOW = 30.0
+# In about this many fine steps, chaos magnifies their errors until the start is forgotten.
+_FIRST_STEPS = 4000
 # A signed variable's scale follows its size, down to this share of the greatest size that it had.
 _LEAST_SCALE = 1e-3
 # A trough counts as deeper than the last one if it is this many times as deep.
@@ -47,9 +49,15 @@ class Window(NamedTuple):
 
 
 class Trajectories:
-    """Each array has one row for each trajectory. Methods take `at`, the numbers of some."""
+    """Each array has one row for each trajectory. Methods take `at`, the numbers of some.
 
-    def __init__(self, flow: Flow, rows: Indices, starts: Floats) -> None:
+    Their first steps have `first_tolerance`, if that is finer than a search's.
+    """
+
+    def __init__(
+        self, flow: Flow, rows: Indices, starts: Floats, first_tolerance: float = np.inf
+    ) -> None:
+        self._first_tolerance = first_tolerance
         self.flow, self.rows, self.poincare, count = flow, rows, return_map(flow), len(rows)
         self.point = starts.copy()
         self.velocity = flow.velocity(rows, starts)
@@ -94,12 +102,13 @@ class Trajectories:
         is_measured, poincare = self.is_measured(at), self.poincare
         normal = poincare.normal(self.velocity[at] * is_measured, scale)
         radius = closeness * poincare.width(np.zeros(len(at)))
+        finest = np.where(self.steps(at) < _FIRST_STEPS, self._first_tolerance, np.inf)
         longest = np.where(self.time[at] > 0, _LONGEST_WINDOW * self.time[at], FOREVER)
         end = flow.integrate(
             rows,
             start,
             scale,
-            rough_tolerance(self.width(at)),
+            np.minimum(rough_tolerance(self.width(at)), finest),
             max_steps - self.steps(at),
             pause_after=steps,
             since=self.phase[at],

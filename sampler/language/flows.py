@@ -76,6 +76,7 @@ class CompiledSystem:
         starts = np.array([system.parameters.probed(each) for each in system.start])
         is_safe = (self._is_alone | is_rooted) & (starts >= 0).all(axis=1)
         self._logarithms = (may_be_logarithm, may_be_logarithm & is_safe, np.zeros(self.size, bool))
+        sets = list(dict.fromkeys(siphons.values()))
         vanishing = positivity.greatest_siphon(velocities, velocities)
         self._structure = Structure(
             reproduces=np.array([divided(f, x) is not None for x, f in velocities.items()]),
@@ -83,6 +84,7 @@ class CompiledSystem:
             is_declared=roles.is_declared,
             has_signed_inflow=roles.has_signed_inflow,
             is_angle=roles.is_angle,
+            siphons=np.array([sets.index(siphons[x]) if x in siphons else -1 for x in velocities]),
             has_ratios=positivity.has_ratios(velocities),
         )
 

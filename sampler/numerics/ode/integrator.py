@@ -20,6 +20,7 @@ from sampler.numerics.ode.lanes import (
     DEGREE,
     RECORD_POINT,
     SCALARS,
+    Accuracy,
     Shared,
     Stop,
     Workload,
@@ -56,8 +57,7 @@ class Problems:
         field: The equations.
         count: The number of problems.
         stops: The phases at which the steps of forced problems end, as `Schedules` has them.
-        is_relative: Whether each coordinate keeps its relative accuracy, however small it is.
-        bounds: Shape (2, size). A problem ends when a coordinate leaves them.
+        accuracy: How each coordinate's error is measured, and its bounds.
         carrying: What is found besides the coordinates.
         columns: How many the tangent matrix has.
         records: How many returns, or with extremes how many peaks, each problem may record.
@@ -68,8 +68,7 @@ class Problems:
         field: VectorField,
         count: int,
         stops: Floats,
-        is_relative: Mask,
-        bounds: Floats,
+        accuracy: Accuracy,
         carrying: Carrying = Carrying.NOTHING,
         columns: int = 0,
         records: int = 0,
@@ -93,8 +92,9 @@ class Problems:
             function=function.address,
             row_ends=row_ends,
             entries=entries,
-            is_relative=is_relative.astype(np.int64),
-            bounds=bounds,
+            is_relative=accuracy.is_relative.astype(np.int64),
+            groups=accuracy.groups,
+            bounds=accuracy.bounds,
             stops=stops,
             records=np.full((count, records, RECORD_POINT + field.size), np.nan),
         )

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats, Integers
+from sampler.core.arrays import Floats, Integers, Mask
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import broadcast, load, store
 from sampler.numerics.kernels.jit import call, routine, step
@@ -120,6 +120,16 @@ class Stop(IntEnum):
     STIFF = 7  # The explicit stepper hands over to the implicit one.
 
 
+class Accuracy(NamedTuple):
+    """How each coordinate's error is measured. By default it is against the problem's `scale`."""
+
+    is_relative: Mask  # It is positive, and keeps its digits however small it is.
+    # Coordinates of either sign that can tend to zero together, and grow again from there, share a
+    # number. They keep their digits against the largest of them. The others have −1.
+    groups: Integers
+    bounds: Floats  # (2, size): a problem ends when a coordinate leaves them
+
+
 class Shared(NamedTuple):
     """What all problems of a batch share."""
 
@@ -130,8 +140,9 @@ class Shared(NamedTuple):
     function: int  # the address of generated code, which takes (state, inputs, slope, jacobian)
     row_ends: Integers  # Row i of the Jacobian can be other than zero only in the columns
     entries: Integers  # entries[row_ends[i]:row_ends[i + 1]].
-    is_relative: Integers  # whether a coordinate keeps its relative accuracy, however small it is
-    bounds: Floats  # (2, size)
+    is_relative: Integers  # These three are those of `Accuracy`.
+    groups: Integers
+    bounds: Floats
     stops: Floats  # the phases at which steps end. Each problem's list ends with its period.
     records: Floats  # (problem, record, RECORD_POINT + size)
 
@@ -236,7 +247,10 @@ def weigh(work: Workload) -> None:
     size, columns, first = shared.size, shared.columns, shared.size + shared.integrals
     for i in range(size):
         share = 1.0 if shared.is_relative[i] else _RELATIVE_SHARE
-        scale = multiply_add(_greatest(work, i, 1), share, load(work.scale, i))
+        scale = load(work.scale, i)
+        if shared.groups[i] >= 0:
+            scale = scale * _share_of_scale(work, shared.groups[i])
+        scale = multiply_add(_greatest(work, i, 1), share, scale)
         store(work.weight, i, 1.0 / (tolerance * scale))
     if shared.integrals:
         store(work.weight, size, 1.0 / (tolerance * (1.0 + _greatest(work, size, 1))))
@@ -255,6 +269,16 @@ def weigh(work: Workload) -> None:
         weight = 1.0 / (_TANGENT_SLACK * tolerance * (scale + TINY))
         for column in range(columns):
             store(work.weight, row + column, weight)
+
+
+@step
+def _share_of_scale(work: Workload, group: int) -> Lanes:
+    """The scales of a group shrink along with it, once all its members are small."""
+    size = broadcast(TINY)
+    for i in range(work.shared.size):
+        if work.shared.groups[i] == group:
+            size = larger(size, _greatest(work, i, 1) / load(work.scale, i))
+    return smaller(size * (1 / _RELATIVE_SHARE), 1.0)
 
 
 @step

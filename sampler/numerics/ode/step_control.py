@@ -31,6 +31,8 @@ _GREATEST_FACTOR = 10.0
 _FIRST_MOVE = 0.1
 # A start at rest is taken to move by this many scales in a unit of time.
 _LEAST_SPEED = 1e-6
+# A step across zero may deviate from a straight line by this share of its move.
+_CROOKEDNESS = 1e-3
 
 # A step below this share of the time cannot be told from none.
 _RESOLUTION = 1e-15
@@ -94,6 +96,9 @@ def begin_step(work: Workload, problems: Floats) -> bool:
 @step
 def are_accurate(work: Workload) -> LaneMask:
     """The lanes whose attempts pass the error test."""
+    for i in range(work.shared.size):
+        if work.shared.is_relative[i]:
+            _refuse_leaps_below_zero(work, i)
     error = get(work.scalars.error)
     is_excused = (get(work.scalars.skips_test) == 1.0) & (error < np.inf)
     return _are_moving(work) & ((error <= 1.0) | is_excused)
@@ -128,6 +133,21 @@ def end_step(work: Workload, problems: Floats, is_accurate: LaneMask) -> None:
             column, scalars.column[lane] = int(scalars.column[lane]), -1
             for row in range(len(problems)):
                 problems[row, column] = work.table[row, lane]
+
+
+@step
+def _refuse_leaps_below_zero(work: Workload, i: int) -> None:
+    """A positive coordinate may cross zero only in a step so short that it moves in a line.
+
+    A long implicit step can land on a negative root of a fast equation, and see no error in that.
+    """
+    before, after = load(work.state, i), load(work.trial, i)
+    is_crossing = (before > TINY) & (after < -TINY)
+    if lane_bits(is_crossing):
+        move = get(work.scalars.step) * load(work.slope, i)
+        is_leap = is_crossing & ~(abs(after - before - move) < -_CROOKEDNESS * move)
+        put(work.scalars.error, where(is_leap, np.inf, get(work.scalars.error)))
+        put(work.scalars.factor, where(is_leap, _LEAST_FACTOR, get(work.scalars.factor)))
 
 
 @step
