@@ -4,48 +4,64 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Mapping
-from types import SimpleNamespace
-from typing import Any
+from types import ModuleType, SimpleNamespace
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
-from sampler.language.functions import NAMES, Expr, absolute
+from sampler.core.arrays import Floats
+from sampler.language.functions import ALL_FUNCTIONS, Expr, absolute, primitive_of
+
+# What an arithmetic computes with: an array, a `Bounds` or a `Dual`. Each takes `+ * /`.
+Value: TypeAlias = Any
+# It has each primitive of `ALL_FUNCTIONS` under its name, and `sqrt`, `power` and `whole_power`.
+Arithmetic: TypeAlias = ModuleType | SimpleNamespace
+
+
+def _whole_power(base: Floats, exponent: int) -> Floats:
+    return functools.reduce(operator.mul, [base] * exponent)
+
 
 ARRAYS = SimpleNamespace(
-    **{name: getattr(np, name) for name in (*NAMES.values(), "sqrt", "power") if name != "step"},
-    step=lambda x: np.heaviside(x, 1.0),
-    whole_power=lambda base, exponent: functools.reduce(operator.mul, [base] * exponent),
+    **{each.name: each.on_arrays for each in ALL_FUNCTIONS if each.on_arrays},
+    sqrt=np.sqrt,
+    power=np.power,
+    whole_power=_whole_power,
 )
 
 
 class Evaluator:
-    """Call it with a tree. Each part that trees share is evaluated once."""
+    """Call it with a tree. Each part that trees share is evaluated once.
+
+    Args:
+        values: The value of each symbol. It may also override the values of other parts.
+        arithmetic: `ARRAYS`, or the module `intervals` or `duals`.
+        number: Turns a constant into a value of that arithmetic.
+    """
 
     def __init__(
         self,
-        values: Mapping[Expr, Any],
-        arithmetic: Any = ARRAYS,
-        number: Callable[[float], Any] = np.float64,
+        values: Mapping[Expr, Value],
+        arithmetic: Arithmetic = ARRAYS,
+        number: Callable[[float], Value] = np.float64,
     ) -> None:
-        """`values` has those of the symbols, and may override those of other parts.
+        self.values = dict(values)
+        self._arithmetic = arithmetic
+        self._number = number
 
-        They take `+ * /`. `arithmetic` has the other functions, and `number` makes a constant.
-        """
-        self.values, self._arithmetic, self._number = dict(values), arithmetic, number
-
-    def __call__(self, tree: Expr) -> Any:
+    def __call__(self, tree: Expr) -> Value:
         if tree not in self.values:
             with np.errstate(all="ignore"):
                 return self._value(tree)
         return self.values[tree]
 
-    def _value(self, tree: Expr) -> Any:
+    def _value(self, tree: Expr) -> Value:
         if tree not in self.values:
             self.values[tree] = self._evaluate(tree)
         return self.values[tree]
 
-    def _evaluate(self, tree: Expr) -> Any:
+    def _evaluate(self, tree: Expr) -> Value:
         if tree.is_Symbol:
             raise KeyError(tree)
         if not tree.args:
@@ -56,21 +72,28 @@ class Evaluator:
             return self._product(sympy.Mul.make_args(tree))
         if tree.is_Pow:
             return self._power(*tree.args)
-        return getattr(self._arithmetic, NAMES[type(tree)])(*map(self._value, tree.args))
+        primitive = primitive_of(tree)
+        assert primitive, f"{tree.func} is not in the table of functions"
+        return getattr(self._arithmetic, primitive.name)(*map(self._value, tree.args))
 
-    def _product(self, factors: tuple[Expr, ...]) -> Any:
+    def _product(self, factors: tuple[Expr, ...]) -> Value:
         """Constant factors come last, so that terms that differ only in those share the rest."""
-        last = [each for each in factors if each.is_Number or each.is_Dummy]
-        above = [
-            self._value(each) for each in factors if each not in last and not _is_divisor(each)
+        constants = [each for each in factors if each.is_Number or each.is_Dummy]
+        numerators = [
+            self._value(each) for each in factors if each not in constants and not _is_divisor(each)
         ]
-        below = [self._power(each.base, -each.exp) for each in factors if _is_divisor(each)]
-        if not above:
-            above, last = [self._value(each) for each in last] or [self._number(1.0)], []
-        quotient = functools.reduce(operator.truediv, below, functools.reduce(operator.mul, above))
-        return functools.reduce(operator.mul, map(self._value, last), quotient)
+        divisors = [self._power(each.base, -each.exp) for each in factors if _is_divisor(each)]
+        if not numerators:
+            numerators = [self._value(each) for each in constants] or [self._number(1.0)]
+            constants = []
+        product = functools.reduce(operator.mul, numerators)
+        for divisor in divisors:
+            product = product / divisor
+        for constant in constants:
+            product = product * self._value(constant)
+        return product
 
-    def _power(self, base: Expr, exponent: Expr) -> Any:
+    def _power(self, base: Expr, exponent: Expr) -> Value:
         if exponent.is_Integer:
             return self._arithmetic.whole_power(self._value(base), int(exponent))
         if exponent.is_Number and float(exponent) == 0.5:

@@ -19,7 +19,7 @@ from pydantic import AfterValidator, BeforeValidator
 from sampler.core.errors import InputError, quote
 from sampler.core.fields import to_number, variable_in
 from sampler.core.suggestions import suggest
-from sampler.language.functions import FUNCTIONS, NAMES, Expr
+from sampler.language.functions import FUNCTIONS, Expr, primitive_of
 from sampler.language.powers import applied, check_exponent, power
 from sampler.language.refusals import explain_call, explain_sign
 
@@ -33,8 +33,6 @@ _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
     r"|(?P<operator>\*\*|[-+*/^(),])|(?P<other>\S)"
 )
-# The tree of a call to one of these holds each argument twice.
-_DOUBLING = ("abs", "mod")
 # SymPy takes several times as long over a function as over an operator.
 _OPERATIONS_IN_A_CALL = 4
 _TYPOGRAPHY = str.maketrans(
@@ -128,7 +126,8 @@ def outline_of(text: str) -> Outline:
         elif name:
             names[name] += copies[-1]
         elif operator == "(":
-            copies.append(copies[-1] * (2 if called in _DOUBLING else 1))
+            is_doubled = called in FUNCTIONS and FUNCTIONS[called].repeats_arguments
+            copies.append(2 * copies[-1] if is_doubled else copies[-1])
             called = ""
         elif operator == ")":
             copies = copies[:-1] or [1]
@@ -169,7 +168,7 @@ class _Parser:
             hint = "its brackets do not match" if is_unbalanced else "write every *, as in 2*X"
             raise ValueError(f"cannot read {quote(text)}; {hint}") from None
         self.result = self._build(tree, 0)
-        if any(node.is_Function and type(node) not in NAMES for node in parts_of(self.result)):
+        if any(node.is_Function and not primitive_of(node) for node in parts_of(self.result)):
             raise ValueError(f"{quote(text)} has no real value")
 
     def _disguise(self, token: re.Match[str]) -> str:
@@ -242,12 +241,13 @@ class _Parser:
         if word not in FUNCTIONS:
             is_value = word in (self._known or ()) or not re.match(_NAME, word)
             raise ValueError(explain_call(word, arguments, is_value, TIME))
-        build, count, takes_more = FUNCTIONS[word]
-        if len(arguments) < count or (len(arguments) > count and not takes_more):
-            raise ValueError(
-                f"{word} takes {count} argument{'s' * (count > 1)}{' or more' * takes_more}"
-            )
-        return applied(build, *arguments)
+        function = FUNCTIONS[word]
+        count = function.arguments
+        if len(arguments) < count or (len(arguments) > count and not function.takes_more):
+            plural = "s" if count > 1 else ""
+            or_more = " or more" if function.takes_more else ""
+            raise ValueError(f"{word} takes {count} argument{plural}{or_more}")
+        return applied(function.build, *arguments)
 
 
 def _number(value: float) -> Expr:

@@ -52,13 +52,13 @@ def _rising(
 
 
 exp, expm1, sinh, tanh = map(_rising, (np.exp, np.expm1, np.sinh, np.tanh))
-arctan, floor, sign = map(_rising, (np.arctan, np.floor, np.sign))
+atan, floor, sign = map(_rising, (np.arctan, np.floor, np.sign))
 log, sqrt, log1p = _rising(np.log, 0.0), _rising(np.sqrt, 0.0), _rising(np.log1p, -1.0)
-arcsin, step = _rising(np.arcsin, -1.0, 1.0), _rising(lambda x: np.heaviside(x, 1.0))
+asin, step = _rising(np.arcsin, -1.0, 1.0), _rising(lambda x: np.heaviside(x, 1.0))
 
 
-def arccos(x: Bounds) -> Bounds:
-    return Bounds.of(np.pi / 2) + Bounds.of(-1.0) * arcsin(x)
+def acos(x: Bounds) -> Bounds:
+    return Bounds.of(np.pi / 2) + Bounds.of(-1.0) * asin(x)
 
 
 def cosh(x: Bounds) -> Bounds:
@@ -92,7 +92,7 @@ def tan(x: Bounds) -> Bounds:
     return _unless(_passes(x, np.pi / 2, np.pi), _rising(np.tan)(x), np.inf)
 
 
-def arctan2(y: Bounds, x: Bounds) -> Bounds:
+def atan2(y: Bounds, x: Bounds) -> Bounds:
     return _unless(y.holds(0.0) & (x.low <= 0), _over_corners(np.arctan2, y, x), np.pi)
 
 

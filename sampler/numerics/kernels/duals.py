@@ -71,12 +71,12 @@ tan = _function(lambda x: elementary.sin(x) / elementary.cos(x), lambda x, y: 1.
 tanh = _function(elementary.tanh, lambda x, y: 1.0 - y * y)
 sinh = _function(_libm("sinh"), lambda x, y: _libm("cosh")(x))
 cosh = _function(_libm("cosh"), lambda x, y: _libm("sinh")(x))
-arcsin = _function(_libm("asin"), lambda x, y: 1.0 / _sqrt(1.0 - x * x))
-arccos = _function(_libm("acos"), lambda x, y: -1.0 / _sqrt(1.0 - x * x))
-arctan = _function(_libm("atan"), lambda x, y: 1.0 / (1.0 + x * x))
+asin = _function(_libm("asin"), lambda x, y: 1.0 / _sqrt(1.0 - x * x))
+acos = _function(_libm("acos"), lambda x, y: -1.0 / _sqrt(1.0 - x * x))
+atan = _function(_libm("atan"), lambda x, y: 1.0 / (1.0 + x * x))
 
 
-def arctan2(y: Dual, x: Dual) -> Dual:
+def atan2(y: Dual, x: Dual) -> Dual:
     squares = x.value * x.value + y.value * y.value
     angle = y.value.apply("libm.atan2", x.value)
     return _chain(angle, (y, lambda: x.value / squares), (x, lambda: -y.value / squares))
