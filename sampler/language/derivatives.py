@@ -80,9 +80,10 @@ def _partials(part: Expr, evaluate: Evaluator) -> Iterator[float]:
         yield from before * after
     elif part.is_Pow:
         base, exponent = values
-        is_fixed = part.exp.is_Number
-        yield exponent * (base ** (exponent - 1) if is_fixed else base**exponent / base)
-        yield base**exponent * np.log(base)
+        power = evaluate(part)
+        # At a base of zero, both formulas would multiply zero by infinity.
+        yield exponent * base ** (exponent - 1) if exponent != 0 else 0.0
+        yield power * np.log(base) if power != 0 else 0.0
     else:
         symbols, partials = _partials_of_function(part.func, len(values))
         yield from map(Evaluator(dict(zip(symbols, values, strict=True))), partials)

@@ -19,6 +19,11 @@ Value: TypeAlias = Any
 Arithmetic: TypeAlias = ModuleType | SimpleNamespace
 
 
+def _power(base: Floats, exponent: Floats) -> Floats:
+    """NumPy takes NaN^0 and 1^NaN to be 1, which would hide a value outside the model's domain."""
+    return np.where(np.isnan(base) | np.isnan(exponent), np.nan, np.power(base, exponent))[()]
+
+
 def _whole_power(base: Floats, exponent: int) -> Floats:
     return functools.reduce(operator.mul, [base] * exponent)
 
@@ -26,7 +31,7 @@ def _whole_power(base: Floats, exponent: int) -> Floats:
 ARRAYS = SimpleNamespace(
     **{each.name: each.on_arrays for each in ALL_FUNCTIONS if each.on_arrays},
     sqrt=np.sqrt,
-    power=np.power,
+    power=_power,
     whole_power=_whole_power,
 )
 

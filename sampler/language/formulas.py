@@ -1,5 +1,6 @@
 """Expressions, compiled into a loop over many samples."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any
@@ -15,11 +16,15 @@ from sampler.numerics.kernels.assembly import Assembly, Vector
 from sampler.numerics.kernels.batches import run_over
 from sampler.numerics.kernels.duals import Dual
 
-# The C library's power is the slower one, but users see these values, and it makes 2^-1 exactly
-# 0.5.
-_ARITHMETIC = SimpleNamespace(
-    **vars(duals) | {"power": lambda x, n: Dual(x.value.apply("libm.pow", n.value))}
-)
+
+def _exact_power(base: Dual, exponent: Dual) -> Dual:
+    """The C library's power is slower than ours, but it makes 2^-1 exactly 0.5, which users see."""
+    x, n = base.value, exponent.value
+    # C takes NaN^0 and 1^NaN to be 1.
+    return Dual((x.is_nan() | n.is_nan()).choose(math.nan, x.apply("libm.pow", n)))
+
+
+_ARITHMETIC = SimpleNamespace(**vars(duals) | {"power": _exact_power})
 
 
 def recorder(assembly: Assembly, values: Mapping[Expr, Dual], arithmetic: Any = duals) -> Evaluator:

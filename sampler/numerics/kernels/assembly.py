@@ -82,6 +82,9 @@ class Vector:
     def equals(self, other: Operand) -> "Vector":
         return self.apply("==", other)
 
+    def is_nan(self) -> "Vector":
+        return self.apply("unordered", self)
+
     def choose(self, if_true: Operand, if_false: Operand) -> "Vector":
         return self.apply("select", if_true, if_false)
 
@@ -173,6 +176,8 @@ class Assembly:
         match instruction.split("."):
             case ["<" | ">" | ">=" | "=="]:
                 return builder.fcmp_ordered(instruction, *values)
+            case ["unordered"]:
+                return builder.fcmp_unordered("uno", *values)
             case ["llvm", _]:
                 return builder.call(self._declared(f"{instruction}.v{WIDTH}f64", values), values)
             case ["libm", name]:

@@ -98,7 +98,10 @@ def power(base: Dual, exponent: Dual) -> Dual:
         at_zero = n.equals(0.0).choose(0.0, n * elementary.power(x, n - 1.0))
         return x.equals(0.0).choose(at_zero, n * found / x)
 
-    return _chain(found, (base, by_base), (exponent, lambda: found * elementary.log(x)))
+    def by_exponent() -> Vector:
+        return found.equals(0.0).choose(0.0, found * elementary.log(x))
+
+    return _chain(found, (base, by_base), (exponent, by_exponent))
 
 
 def rough_power(base: Dual, exponent: Vector) -> Dual:
@@ -107,7 +110,8 @@ def rough_power(base: Dual, exponent: Vector) -> Dual:
 
 
 def maximum(one: Dual, other: Dual) -> Dual:
-    is_other = other.value > one.value
+    """NaN if either is, so that a value outside the model's domain is never hidden."""
+    is_other = (other.value > one.value) | other.value.is_nan()
     slopes = {
         index: is_other.choose(other.slopes.get(index, 0.0), one.slopes.get(index, 0.0))
         for index in sorted({*one.slopes, *other.slopes})

@@ -86,8 +86,11 @@ def tanh(x: Vector) -> Vector:
 
 
 def power(base: Vector, exponent: Vector) -> Vector:
-    """As in C, a negative base has a power only if the exponent is whole."""
-    size = exponent.equals(0.0).choose(1.0, exp(exponent * log(abs(base))))
+    """As in C, a negative base has a power only if the exponent is whole. Unlike C's, it is NaN if
+    either argument is.
+    """
+    is_one = exponent.equals(0.0) & ~base.is_nan()
+    size = is_one.choose(1.0, exp(exponent * log(abs(base))))
     half = exponent * 0.5
     odd_sign = exponent.equals(floor(exponent)).choose(-1.0, math.nan)
     return size * (base < 0.0).choose(half.equals(floor(half)).choose(1.0, odd_sign), 1.0)

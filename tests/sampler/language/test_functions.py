@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 import sympy
 
+import sampler
 from sampler.language.derivatives import jacobian_at
 from sampler.language.evaluation import Evaluator
+from sampler.language.expressions import parse
 from sampler.language.formulas import Formulas, recorder
-from sampler.language.functions import ALL_FUNCTIONS, is_zero_at_zero
+from sampler.language.functions import ALL_FUNCTIONS, Function, is_zero_at_zero
 from sampler.numerics import intervals
 from sampler.numerics.intervals import Bounds
 from sampler.numerics.kernels.assembly import Assembly
@@ -67,7 +69,7 @@ def in_arrays(tree, symbols, points):
 
 def in_intervals(tree, symbols, lows, highs):
     boxes = dict(zip(symbols, map(Bounds, lows, highs), strict=True))
-    return Evaluator(boxes, intervals, Bounds.of)(tree)
+    return Evaluator(boxes, intervals, lambda number: Bounds.of(np.float64(number)))(tree)
 
 
 @every_function
@@ -114,3 +116,67 @@ def test_checking_a_job_imports_no_compiler():
         "print(sorted({'numba', 'llvmlite'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def in_every_arithmetic(tree, symbols, point):
+    """The value at one point. A parameter that is fixed is a constant in the compiled formulas."""
+    points = np.reshape(point, (-1, 1)).astype(float)
+    bounds = in_intervals(tree, symbols, points, points)
+    fixed = Formulas([sympy.Symbol("unused")], dict(zip(symbols, point, strict=True)), {}, [tree])
+    found = {
+        "arrays": in_arrays(tree, symbols, points),
+        "lower bound": bounds.low,
+        "upper bound": bounds.high,
+        "generated code": in_generated_code(tree, symbols, points)[0],
+        "formulas, swept": Formulas(symbols, {}, {}, [tree])(points)[0],
+        "formulas, fixed": fixed(np.zeros((1, 1)))[0],
+    }
+    return {name: values.item() for name, values in found.items()}
+
+
+@pytest.mark.parametrize(
+    "function", [*ALL_FUNCTIONS, Function("power", sympy.Pow, arguments=2)], ids=lambda f: f.name
+)
+def test_no_function_hides_an_argument_that_has_no_value(function):
+    tree, symbols = call_of(function)
+    for point in itertools.product([np.nan, 0.0, 1.0], repeat=len(symbols)):
+        if np.isnan(point).any():
+            found = in_every_arithmetic(tree, symbols, point)
+            assert np.isnan(list(found.values())).all(), (point, found)
+
+
+@pytest.mark.parametrize("text", ["sqrt(x)", "log(x)", "asin(x)", "x^1.5", "min(1, sqrt(x))"])
+def test_no_arithmetic_has_a_value_outside_the_domain(text):
+    found = in_every_arithmetic(parse(text, "field", ["x"]), sympy.symbols("x,"), [-2.0])
+    assert np.isnan(list(found.values())).all(), found
+
+
+@pytest.mark.parametrize("text", ["min(1, sqrt(a))", "min(sqrt(a), 1)", "-max(-1, -9, -sqrt(a))"])
+def test_a_sample_whose_minimum_has_no_value_is_invalid(text):
+    parameters = {"a": {"values": [-1, 0.25]}, "b": text}
+    rows = sampler.sample(
+        {"kind": "steady", "model": {"jacobian": [["-1 - b"]]}, "parameters": parameters}
+    )
+    assert list(rows.status) == ["invalid", "accepted"] and rows.leading_real[1] == -1.5
+
+
+@pytest.mark.parametrize(
+    ("exponent", "value", "slope"), [(0, 1, 0), (0.5, 0, np.inf), (1, 0, 1), (2, 0, 0), (2.5, 0, 0)]
+)
+def test_a_power_of_zero_is_the_same_whether_its_exponent_is_a_number_or_a_parameter(
+    exponent, value, slope
+):
+    symbols, point = sympy.symbols("x q"), np.array([0.0, exponent])
+    for text in ("x^q", f"x^{exponent} + q - {exponent}"):
+        tree = parse(text, "field", ["x", "q"])
+        assert set(in_every_arithmetic(tree, symbols, point).values()) == {value}
+        evaluate = Evaluator(dict(zip(symbols, point, strict=True)))
+        assert jacobian_at([tree], symbols[:1], evaluate).item() == slope
+        assert in_generated_code(tree, symbols, point[:, np.newaxis])[1].item() == slope
+
+
+def test_a_power_of_zero_does_not_change_with_a_positive_exponent():
+    symbols, point = sympy.symbols("x q"), np.array([0.0, 1.5])
+    tree, evaluate = sympy.Pow(*symbols), Evaluator(dict(zip(symbols, point, strict=True)))
+    assert in_generated_code(tree, symbols, point[:, np.newaxis])[2].item() == 0
+    assert jacobian_at([tree], symbols, evaluate).tolist() == [[0, 0]]
