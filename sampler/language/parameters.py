@@ -19,7 +19,7 @@ from sampler.core.table import ParameterRows
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import Name, in_order, names_in, parse, to_formula
 from sampler.language.functions import Expr
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 
 if TYPE_CHECKING:
     from sampler.language.formulas import Formulas

@@ -16,7 +16,7 @@ from sampler.kinds.foodweb.reading.limits import check_text
 from sampler.kinds.foodweb.web import MOST_SPECIES, Web, with_web_files_read
 from sampler.kinds.shared.spec import ParameterSpec
 from sampler.language.parameters import Parameter, from_parameter, to_parameter
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 
 BOUNDS: dict[str, tuple[float, float]] = {
     "species": (2, MOST_SPECIES),

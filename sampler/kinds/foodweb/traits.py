@@ -13,7 +13,7 @@ from sampler.kinds.foodweb.spec import BOUNDS, FoodWebSpec, field_of
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import in_order, parse
 from sampler.language.parameters import Parameters
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 
 Values = NDArray[np.float64]
 

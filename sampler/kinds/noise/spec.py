@@ -10,7 +10,7 @@ from sampler.core.spec import MOST_SAMPLES
 from sampler.kinds.shared.patches import PatchyEquations
 from sampler.kinds.shared.spec import ModelSpec
 from sampler.language.expressions import Formula, Name
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 
 MOST_OBSERVATIONS, MOST_UPDATES = 1000, 10**9
 

@@ -18,9 +18,9 @@ import numpy as np
 from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import broadcast, load, store
+from sampler.numerics.kernels.gather_scatter import TILE, gather, padded, scatter
 from sampler.numerics.kernels.jit import kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
-from sampler.numerics.kernels.tiles import TILE, gather, padded, scatter
 from sampler.numerics.kernels.vectors import LaneMask, Lanes, lane_bits, where
 from sampler.numerics.optimize.circuit import FIRST_INPUT
 from sampler.numerics.optimize.program import Program, execute, new_slots

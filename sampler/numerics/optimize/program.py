@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from sampler.core.arrays import Floats
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import load, store
+from sampler.numerics.kernels.gather_scatter import padded
 from sampler.numerics.kernels.jit import call, compile_generated, kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
-from sampler.numerics.kernels.tiles import padded
 from sampler.numerics.optimize.circuit import FIRST_INPUT, ONE_SLOT, Circuit, Product, Value
 
 _MOST_UNROLLED_TERMS = 1500

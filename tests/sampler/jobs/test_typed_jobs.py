@@ -13,7 +13,7 @@ from sampler.core.suggestions import same_word
 from sampler.jobs.formats import parse_document
 from sampler.jobs.reading import read_study
 from sampler.language.functions import FUNCTIONS
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 
 MICRO, MU = "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"
 

@@ -8,7 +8,7 @@ import sampler
 from sampler import InputError
 from sampler.jobs.reading import read_study
 from sampler.language.parameters import Parameters
-from sampler.language.spreads import Spread
+from sampler.language.variation import Spread
 from sampler.numerics.kernels.bulk_streams import bulk_uniforms
 
 NICHE = {"kind": "foodweb", "seed": 1, "species": 8, "connectance": 0.2}
