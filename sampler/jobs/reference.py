@@ -9,7 +9,7 @@ from sampler.jobs.registry import KINDS, study_class
 from sampler.jobs.schema import Schema, job_schema
 
 # Several kinds take these two tables, so they are listed once, by themselves.
-_SHARED = {"Spread": "A distribution or a sweep", "TableSettings": "A table of parameters"}
+_SHARED = {"Variation": "A distribution or a sweep", "TableSettings": "A table of parameters"}
 _WORDS = {
     "integer": "a whole number",
     "number": "a number",

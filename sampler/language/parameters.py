@@ -19,7 +19,7 @@ from sampler.core.table import ParameterRows
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import Name, in_order, names_in, parse, to_formula
 from sampler.language.functions import Expr
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 
 if TYPE_CHECKING:
     from sampler.language.formulas import Formulas
@@ -28,22 +28,28 @@ MOST_PARAMETERS = 500
 PROBES = range(5)
 
 
-def to_parameter(given: Any) -> float | str | Spread:
+def to_parameter(given: Any) -> float | str | Variation:
     if isinstance(given, list | tuple):
         raise ValueError(
             "a list is ambiguous; write { uniform = [low, high] }, { grid = [a, b, count] } "
             "or { values = [a, b, c] }"
         )
-    return Spread.model_validate(given) if isinstance(given, dict | Spread) else to_formula(given)
+    return (
+        Variation.model_validate(given)
+        if isinstance(given, dict | Variation)
+        else to_formula(given)
+    )
 
 
-def from_parameter(value: float | str | Spread) -> Any:
-    return value.model_dump(mode="json", exclude_none=True) if isinstance(value, Spread) else value
+def from_parameter(value: float | str | Variation) -> Any:
+    return (
+        value.model_dump(mode="json", exclude_none=True) if isinstance(value, Variation) else value
+    )
 
 
 Parameter = Annotated[
-    float | str | Spread,
-    PlainValidator(to_parameter, json_schema_input_type=float | str | Spread),
+    float | str | Variation,
+    PlainValidator(to_parameter, json_schema_input_type=float | str | Variation),
     PlainSerializer(from_parameter),
 ]
 ParameterTable = Annotated[dict[Name, Parameter], Field(max_length=MOST_PARAMETERS)]
@@ -70,21 +76,21 @@ class Parameters:
 
     def __init__(
         self,
-        given: Mapping[str, float | str | Spread],
+        given: Mapping[str, float | str | Variation],
         table: ParameterRows | None = None,
         limits: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
-        self.table, self._given, self._limits = table, given, limits or {}
+        self.table, self._given = table, given
         self.tabulated = list(table.columns) if table else []
         self.names = sorted([*given, *self.tabulated])
         self.constants = {n: v for n in sorted(given) if isinstance(v := given[n], float)}
-        self.spreads = {n: v for n in sorted(given) if isinstance(v := given[n], Spread)}
+        self.variations = {n: v for n in sorted(given) if isinstance(v := given[n], Variation)}
         self._rows = table.rows if table else 1
-        sweeps = {name: each for name, each in self.spreads.items() if each.is_swept}
+        sweeps = {name: each for name, each in self.variations.items() if each.is_swept}
         self.grid_points = self._rows * math.prod(each.count for each in sweeps.values())
         check_total(self.grid_points)  # before any grid takes memory
         self.grids = {name: each.points() for name, each in sweeps.items()}
-        self.distributed = [name for name in self.spreads if name not in self.grids]
+        self.distributed = [name for name in self.variations if name not in self.grids]
         # A table's rows are draws too, which someone else has made.
         self.drawn = [*self.distributed, *self.tabulated]
         self.varying = [*self.drawn, *self.grids]
@@ -96,10 +102,8 @@ class Parameters:
         }
         self.derived = {name: trees[name] for name in in_order(trees, "parameters")}
         self._probed_values: dict[int, dict[Expr, Any]] = {}
-        # The values of each limited distribution's function at its two limits.
-        self.kept_shares = {
-            name: tuple(map(self.spreads[name].share_below, ends))
-            for name, ends in self._limits.items()
+        self.truncations = {
+            name: self.variations[name].truncation(*ends) for name, ends in (limits or {}).items()
         }
 
     @property
@@ -110,18 +114,19 @@ class Parameters:
     @property
     def seconds_per_draw(self) -> float:
         """What the slow distributions add to the cost of a sample."""
-        return sum(spread.seconds_per_draw for spread in self.spreads.values())
+        return sum(variation.seconds_per_draw for variation in self.variations.values())
 
     def points_of(self, name: str) -> NDArray[np.float64]:
         """The values that a swept parameter takes, with neighbours side by side."""
-        return np.sort(self.grids[name]) if self.spreads[name].values else self.grids[name].copy()
+        points = self.grids[name]
+        return np.sort(points) if self.variations[name].is_list else points.copy()
 
     def columns(self, *, derived: bool = True) -> list[Column]:
         varying = [Column(name, Role.PARAMETER, symbol_of(name)) for name in self.tabulated]
         varying += [
-            Column(name, Role.PARAMETER, symbol_of(name), axis=self.spreads[name].axis)
+            Column(name, Role.PARAMETER, symbol_of(name), axis=self.variations[name].axis)
             for name in self._given
-            if name in self.spreads
+            if name in self.variations
         ]
         others = [
             Column(name, symbol=symbol_of(name)) for name in self._given if name in self.derived
@@ -136,7 +141,7 @@ class Parameters:
                 low, median, high = np.quantile(values, [0, 0.5, 1])
                 forms[name] = f"from the table: median {median:.3g}, all from {low:g} to {high:g}"
         for name, value in self._given.items():
-            if isinstance(value, Spread):
+            if isinstance(value, Variation):
                 forms[name] = value.describe()
             elif isinstance(value, str):
                 forms[name] = "= " + " ".join(value.split())
@@ -162,7 +167,7 @@ class Parameters:
 
         values = bulk_uniforms(seed, start, stop, len(self.distributed))
         for name, draws in zip(self.distributed, values, strict=True):
-            self._transform(name, draws)
+            self.variations[name].transform(draws, self.truncations.get(name))
         if not (self.grids or self.table):
             return values
         counts = [*map(len, self.grids.values()), self._rows]
@@ -170,15 +175,6 @@ class Parameters:
         tabulated = self.table.values[:, rows] if self.table else ()
         swept = [points[at] for points, at in zip(self.grids.values(), places, strict=True)]
         return np.vstack([values, *tabulated, *swept])
-
-    def _transform(self, name: str, draws: NDArray[np.float64]) -> None:
-        if name not in self._limits:
-            self.spreads[name].transform(draws)
-            return
-        low, high = self.kept_shares[name]
-        draws[:] = low + (high - low) * draws
-        self.spreads[name].transform(draws)
-        np.clip(draws, *self._limits[name], out=draws)  # against rounding
 
     def of_row(self, row: Mapping[str, Any]) -> NDArray[np.float64]:
         """A row's varying parameters, as `draw` gives them."""
@@ -192,13 +188,13 @@ class Parameters:
 
     def _values_at_probe(self, number: int) -> dict[Expr, Any]:
         random, values = np.random.default_rng(number), dict(self.constants)
-        for name, spread in self.spreads.items():
+        for name, variation in self.variations.items():
             draw = random.random(1)
-            if spread.is_swept:
+            if variation.is_swept:
                 end = number if number < 2 else random.integers(2)
                 values[name] = self.points_of(name)[-1 if end else 0]
             else:
-                self._transform(name, draw)
+                variation.transform(draw, self.truncations.get(name))
                 values[name] = draw[0]
         if self.table:
             held, row = self.table.held, min(number * self._rows // PROBES[-1], self._rows - 1)

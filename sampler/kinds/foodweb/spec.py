@@ -16,7 +16,7 @@ from sampler.kinds.foodweb.reading.limits import check_text
 from sampler.kinds.foodweb.web import MOST_SPECIES, Web, with_web_files_read
 from sampler.kinds.shared.spec import ParameterSpec
 from sampler.language.parameters import Parameter, from_parameter, to_parameter
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 
 BOUNDS: dict[str, tuple[float, float]] = {
     "species": (2, MOST_SPECIES),
@@ -40,8 +40,8 @@ def _to_trait(given: Any) -> Any:
 
 # Each species draws its own from a range or a distribution. A number or a sweep holds for all.
 Trait = Annotated[
-    tuple[float, float] | float | str | Spread,
-    PlainValidator(_to_trait, json_schema_input_type=Range | float | str | Spread),
+    tuple[float, float] | float | str | Variation,
+    PlainValidator(_to_trait, json_schema_input_type=Range | float | str | Variation),
     PlainSerializer(
         lambda value: list(value) if isinstance(value, tuple) else from_parameter(value)
     ),
@@ -154,7 +154,7 @@ class FoodWebSpec(ParameterSpec):
         return self.table.columns if self.table else ()
 
     @property
-    def of_each_species(self) -> dict[str, str | Spread]:
+    def of_each_species(self) -> dict[str, str | Variation]:
         """The other settings that species draw, or work out from what they drew."""
         return {
             name: value
@@ -164,7 +164,7 @@ class FoodWebSpec(ParameterSpec):
         }
 
     @property
-    def of_each_sample(self) -> dict[str, float | str | Spread]:
+    def of_each_sample(self) -> dict[str, float | str | Variation]:
         """The rest, which hold for all species of a sample."""
         own = self.of_each_species
         return {name: value for name, value in self._varied.items() if name not in own}
@@ -172,14 +172,18 @@ class FoodWebSpec(ParameterSpec):
     @property
     def limits(self) -> dict[str, tuple[float, float]]:
         """Where those of them that are distributions without ends are cut off."""
-        spreads = {n: each for n, each in self.of_each_sample.items() if isinstance(each, Spread)}
-        return {name: BOUNDS[name] for name, each in spreads.items() if each.ends is None}
+        variations = {
+            n: each for n, each in self.of_each_sample.items() if isinstance(each, Variation)
+        }
+        return {name: BOUNDS[name] for name, each in variations.items() if each.ends is None}
 
     @property
-    def _varied(self) -> dict[str, float | str | Spread]:
+    def _varied(self) -> dict[str, float | str | Variation]:
         given = {name: self._value_of(name) for name in BOUNDS if name not in self.tabulated}
         return {
-            name: Spread(uniform=value) if isinstance(value, tuple) else value
+            name: Variation.model_validate({"uniform": value})
+            if isinstance(value, tuple)
+            else value
             for name, value in given.items()
             if value is not None
         }
@@ -192,7 +196,7 @@ def field_of(name: str) -> str:
     return f"elasticities.{name}" if name in ELASTICITIES else name
 
 
-def _check_setting(name: str, value: float | str | Spread) -> None:
+def _check_setting(name: str, value: float | str | Variation) -> None:
     if isinstance(value, str):
         if name in (*TRAITS, "mass_ratio"):
             return
@@ -206,8 +210,8 @@ def _check_setting(name: str, value: float | str | Spread) -> None:
     elif value.ends:
         reached = np.array(value.ends)
     else:
-        low, high = map(value.share_below, BOUNDS[name])
-        if (outside := 1 - (high - low)) > _MOST_CUT_OFF:
+        outside = value.truncation(*BOUNDS[name]).lost_share
+        if outside > _MOST_CUT_OFF:
             message = f"{_rule(name)}, and {outside:.0%} of this {value.form} does not; narrow it"
             raise InputError(field_of(name), message)
         return

@@ -14,7 +14,7 @@ from sampler.core.study import ACCEPTED, Column, Role, Rows, Words, classify
 from sampler.kinds.foodweb import importance
 from sampler.kinds.foodweb.columns import ELASTICITIES, STRUCTURE, SWITCHING, TRAITS, Status
 from sampler.kinds.foodweb.own_web import OwnWeb
-from sampler.kinds.foodweb.spec import BOUNDS, WHOLE_PROCEDURE, FoodWebSpec
+from sampler.kinds.foodweb.spec import WHOLE_PROCEDURE, FoodWebSpec
 from sampler.kinds.foodweb.traits import Traits, check_derived
 from sampler.kinds.foodweb.web import MOST_SPECIES
 from sampler.kinds.shared.eigenvalues import LEADING_EIGENVALUE
@@ -77,7 +77,10 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         return True
 
     def describe(self) -> dict[str, list[str]]:
-        each = [f"{name} {spread.describe()}" for name, spread in self._traits.spreads.items()]
+        each = [
+            f"{name} {variation.describe()}"
+            for name, variation in self._traits.distributions.items()
+        ]
         each += [f"{name} = {tree}" for name, tree in self._traits.derived.items()]
         return {"Web": self._describe_web(), **super().describe(), "Each species": each}
 
@@ -97,14 +100,11 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
 
     def warnings(self) -> list[str]:
         warnings = super().warnings()
-        for name, (low, high) in {
-            **self.parameters.kept_shares,
-            **self._traits.kept_shares,
-        }.items():
-            if (outside := 1 - (high - low)) > _CUT_OFF_WORTH_TELLING:
+        for name, cut in (self.parameters.truncations | self._traits.truncations).items():
+            if cut.lost_share > _CUT_OFF_WORTH_TELLING:
                 warnings.append(
-                    "{} must lie from {:g} to {:g}, so its distribution is cut off there, and "
-                    "loses {:.2%}.".format(name, *BOUNDS[name], outside)
+                    f"{name} must lie from {cut.low:g} to {cut.high:g}, so its distribution is cut "
+                    f"off there, and loses {cut.lost_share:.2%}."
                 )
         if self.own and self.spec.web:
             warnings += [*self.spec.web.warnings, *self.own.assumptions()]
@@ -150,7 +150,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         )
 
     def _column_of_means(self, trait: str) -> Column | None:
-        role = Role.PARAMETER if trait in self._traits.spreads else Role.MEASURE
+        role = Role.PARAMETER if trait in self._traits.distributions else Role.MEASURE
         if trait in ELASTICITIES[:SWITCHING]:
             return Column(f"mean_{trait}", role, rf"\langle\{trait}\rangle")
         return None if trait in self.parameters.names else Column(f"mean_{trait}", role)

@@ -13,7 +13,7 @@ from sampler.kinds.foodweb.spec import BOUNDS, FoodWebSpec, field_of
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import in_order, parse
 from sampler.language.parameters import Parameters
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 
 Values = NDArray[np.float64]
 
@@ -22,25 +22,27 @@ class Traits:
     def __init__(self, spec: FoodWebSpec, shared: Parameters, own: OwnWeb | None) -> None:
         """`shared` has the settings that are the same for all species of a sample."""
         given, self._own = spec.of_each_species, own
-        self.spreads = {name: each for name, each in given.items() if isinstance(each, Spread)}
-        self.limits = {name: BOUNDS[name] for name, each in self.spreads.items() if not each.ends}
-        self.kept_shares = {
-            name: tuple(map(self.spreads[name].share_below, ends))
-            for name, ends in self.limits.items()
+        self.distributions = {
+            name: each for name, each in given.items() if isinstance(each, Variation)
+        }
+        self.truncations = {
+            name: each.truncation(*BOUNDS[name])
+            for name, each in self.distributions.items()
+            if not each.ends
         }
         known = [*TRAITS, *shared.names]
         trees = {n: parse(v, field_of(n), known) for n, v in given.items() if isinstance(v, str)}
         self.derived = {name: trees[name] for name in in_order(trees, "elasticities")}
         # How many of the first traits need random numbers.
-        self.drawn = max((TRAITS.index(name) + 1 for name in self.spreads), default=0)
+        self.drawn = max((TRAITS.index(name) + 1 for name in self.distributions), default=0)
 
     def fill(self, draws: Values, shared: Mapping[str, Values]) -> Values:
         """Turn uniform numbers of shape (sample, trait, species) into the traits, in place."""
         values = dict(zip(TRAITS, draws.transpose(1, 0, 2), strict=True))
         each_sample = {name: column[:, np.newaxis] for name, column in shared.items()}
         for name in (name for name in TRAITS if name not in self.derived):
-            if name in self.spreads:
-                self._transform(name, values[name])
+            if name in self.distributions:
+                self.distributions[name].transform(values[name], self.truncations.get(name))
             else:
                 values[name][:] = each_sample[name]
             self._take_from_nodes(name, values[name])
@@ -52,14 +54,6 @@ class Traits:
         if self._own:
             draws[:, PRODUCTION, self._own.is_self_fed] = 1.0
         return draws
-
-    def _transform(self, name: str, draws: Values) -> None:
-        if name in self.limits:
-            low, high = self.kept_shares[name]
-            draws[:] = low + (high - low) * draws
-        self.spreads[name].transform(draws)
-        if name in self.limits:
-            np.clip(draws, *self.limits[name], out=draws)  # against rounding
 
     def _take_from_nodes(self, name: str, values: Values) -> None:
         if self._own and name in self._own.traits:

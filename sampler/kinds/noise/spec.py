@@ -10,7 +10,7 @@ from sampler.core.spec import MOST_SAMPLES
 from sampler.kinds.shared.patches import PatchyEquations
 from sampler.kinds.shared.spec import ModelSpec
 from sampler.language.expressions import Formula, Name
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 
 MOST_OBSERVATIONS, MOST_UPDATES = 1000, 10**9
 
@@ -18,15 +18,15 @@ MOST_OBSERVATIONS, MOST_UPDATES = 1000, 10**9
 def _to_times(given: Any) -> Any:
     if not isinstance(given, dict):
         return given if isinstance(given, list | tuple) else [given]
-    spread = Spread.model_validate(given)
-    if not spread.is_swept or spread.count > MOST_OBSERVATIONS:
+    variation = Variation.model_validate(given)
+    if not variation.is_swept or variation.count > MOST_OBSERVATIONS:
         raise ValueError(f"expected a list, or a grid of at most {MOST_OBSERVATIONS:,} times")
-    return [float(f"{time:.10g}") for time in spread.points()]
+    return [float(f"{time:.10g}") for time in variation.points()]
 
 
 Times = Annotated[
     Items[NonNegative],
-    BeforeValidator(_to_times, json_schema_input_type=list[NonNegative] | NonNegative | Spread),
+    BeforeValidator(_to_times, json_schema_input_type=list[NonNegative] | NonNegative | Variation),
 ]
 
 

@@ -41,7 +41,7 @@ class Line:
     def is_logarithmic(self) -> bool:
         low, high = self.ends
         is_wide = low > 0 and high >= _WIDE * low
-        return is_wide or self.parameters.spreads[self.name].axis.logarithmic
+        return is_wide or self.parameters.variations[self.name].axis.logarithmic
 
     @cached_property
     def ends(self) -> tuple[float, float]:

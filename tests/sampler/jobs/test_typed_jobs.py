@@ -13,7 +13,7 @@ from sampler.core.suggestions import same_word
 from sampler.jobs.formats import parse_document
 from sampler.jobs.reading import read_study
 from sampler.language.functions import FUNCTIONS
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 
 MICRO, MU = "\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"
 
@@ -164,7 +164,7 @@ def test_a_setting_that_has_slipped_among_the_parameters_gets_a_warning():
     ("typed", "known", "meant"),
     [
         ("lognormal", ["uniform", "loguniform", "normal"], None),
-        ("halfnormal", list(Spread.model_fields), None),
+        ("halfnormal", list(Variation.model_fields), None),
         ("sign", ["sin", "sinh"], None),
         ("correlation", ["equations", "rates"], None),
         *((name, list(FUNCTIONS), None) for name in ("sinc", "asinh", "cot", "log2", "expm1")),
@@ -174,8 +174,8 @@ def test_a_setting_that_has_slipped_among_the_parameters_gets_a_warning():
         ("unstable", ["stable"], None),
         ("periodic", ["aperiodic"], None),
         ("sgn", list(FUNCTIONS), "sign"),
-        ("lognorm", list(Spread.model_fields), "lognormal"),
-        ("gird", list(Spread.model_fields), "grid"),
+        ("lognorm", list(Variation.model_fields), "lognormal"),
+        ("gird", list(Variation.model_fields), "grid"),
         ("paramaters", ["parameters"], "parameters"),
         ("maxSteps", ["max_steps"], "max_steps"),
         ("rate", ["rates", "start"], "rates"),

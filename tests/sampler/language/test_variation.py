@@ -7,8 +7,9 @@ from scipy import stats
 import sampler
 from sampler import InputError
 from sampler.jobs.reading import read_study
+from sampler.language.distributions import DISTRIBUTIONS
 from sampler.language.parameters import Parameters
-from sampler.language.variation import Spread
+from sampler.language.variation import Variation
 from sampler.numerics.kernels.bulk_streams import bulk_uniforms
 
 NICHE = {"kind": "foodweb", "seed": 1, "species": 8, "connectance": 0.2}
@@ -18,35 +19,42 @@ def job(**parameters):
     return {"kind": "steady", "seed": 1, "model": {"jacobian": [["-k"]]}, "parameters": parameters}
 
 
-def drawn(spread, count=20_000):
-    return Parameters({"k": Spread.model_validate(spread)}).draw(1, 0, count)[0]
+def drawn(variation, count=20_000):
+    return Parameters({"k": Variation.model_validate(variation)}).draw(1, 0, count)[0]
 
 
-@pytest.mark.parametrize(
-    ("form", "numbers"),
-    [
-        ("lognormal", [-1, 0.7]),
-        ("beta", [2, 5]),
-        ("beta", [0.3, 0.6]),
-        ("gamma", [2.5, 3]),
-        ("gamma", [0.2, 0.5]),
-        ("triangular", [-1, 0.5, 4]),
-        ("triangular", [0, 0, 2]),
-        ("triangular", [0, 2, 2]),
-    ],
-)
-def test_a_distribution_is_numpys_of_that_name(form, numbers):
-    theirs = getattr(np.random.default_rng(0), form)(*numbers, size=20_000)
-    assert stats.ks_2samp(drawn({form: numbers}), theirs).pvalue > 0.001
+# Numbers for each distribution, which are NumPy's arguments too.
+NUMBERS = {
+    "uniform": [[-1, 3]],
+    "loguniform": [[0.01, 10]],
+    "normal": [[3, 2]],
+    "lognormal": [[-1, 0.7]],
+    "beta": [[2, 5], [0.3, 0.6]],
+    "gamma": [[2.5, 3], [0.2, 0.5]],
+    "triangular": [[-1, 0.5, 4], [0, 0, 2], [0, 2, 2]],
+}
+
+
+@pytest.mark.parametrize("form", DISTRIBUTIONS)
+def test_a_distribution_is_numpys_or_scipys_of_that_name(form):
+    for numbers in NUMBERS[form]:
+        random, ours = np.random.default_rng(0), drawn({form: numbers})
+        if hasattr(random, form):
+            theirs = getattr(random, form)(*numbers, size=20_000)
+        else:
+            theirs = getattr(stats, form).rvs(*numbers, size=20_000, random_state=random)
+        assert stats.ks_2samp(ours, theirs).pvalue > 0.001
+        if ends := Variation.model_validate({form: numbers}).ends:
+            assert (ours.min(), ours.max()) == pytest.approx(ends, abs=0.05)
 
 
 def test_the_older_distributions_keep_their_bits():
     forms = {"a": {"uniform": [2, 5]}, "b": {"normal": [1, 3]}, "c": {"loguniform": [1, 9]}}
-    spreads = {name: Spread.model_validate(form) for name, form in forms.items()}
-    spreads["a_swept"] = Spread(values=(1, 2))
+    variations = {name: Variation.model_validate(form) for name, form in forms.items()}
+    variations["a_swept"] = Variation(values=(1, 2))
     a, b, c = bulk_uniforms(7, 10, 20, 3)
     expected = [a * 3 + 2, 1 + 3 * stats.norm.ppf(b), np.exp(np.log(9) * c)]
-    assert np.array_equal(Parameters(spreads).draw(7, 10, 20)[:3], expected)
+    assert np.array_equal(Parameters(variations).draw(7, 10, 20)[:3], expected)
 
 
 def test_lists_and_log_grids_are_swept_in_every_combination():
@@ -64,7 +72,7 @@ def test_lists_and_log_grids_are_swept_in_every_combination():
 
 
 @pytest.mark.parametrize(
-    ("spread", "message"),
+    ("variation", "message"),
     [
         ({"values": [1]}, "give one as a number"),
         ({"values": [1, 2, 1]}, "1 is listed 2 times"),
@@ -81,9 +89,9 @@ def test_lists_and_log_grids_are_swept_in_every_combination():
         ({"gama": [1, 2]}, "did you mean 'gamma'"),
     ],
 )
-def test_a_bad_form_is_refused_with_its_fix(spread, message):
+def test_a_bad_form_is_refused_with_its_fix(variation, message):
     with pytest.raises(InputError, match=f"parameters.k.*{message}"):
-        read_study(job(k=spread))
+        read_study(job(k=variation))
 
 
 def test_a_food_webs_settings_take_every_form():

@@ -87,7 +87,7 @@ class Diagrams:
         return space(self._grids[name].min(), self._grids[name].max(), self._points)
 
     def _is_logarithmic(self, name: str) -> bool:
-        return self._study.parameters.spreads[name].axis.logarithmic
+        return self._study.parameters.variations[name].axis.logarithmic
 
     def _slices(self, without: Collection[str] = ()) -> list[dict[str, float]]:
         others = [name for name in self._grids if name not in (*self.axes, *without)]
