@@ -4,16 +4,13 @@ Kernels run without numba's reference counting, which would cost an atomic opera
 at each call. So a kernel cannot allocate: its caller hands it a workspace.
 """
 
-import hashlib
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
 from sampler.numerics.kernels.cache import cache_for
@@ -30,9 +27,6 @@ _INNER_OPTIONS = _OPTIONS | {
     "no_cfunc_wrapper": True,
     "pipeline_class": InnerCompiler,
 }
-_POINTER = types.CPointer(types.float64)
-_generated: dict[str, CFunc] = {}
-_generating = threading.Lock()
 
 
 def kernel(function: Compilable) -> Compilable:
@@ -62,26 +56,6 @@ def never_inline(_: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(), emit
-
-
-def compile_generated(arrays: tuple[str, ...], body: list[str], names: Mapping[str, Any]) -> int:
-    """Compile generated statements, once for each process, and return the address to `call`.
-
-    The function takes `arrays` as pointers to float64 and may use the globals in `names`.
-    """
-    definition = f"({', '.join(arrays)}):\n" + "".join(f"    {line}\n" for line in body or ["pass"])
-    name = "generated_" + hashlib.sha256(definition.encode()).hexdigest()[:24]
-    with _generating:
-        if name not in _generated:
-            namespace = {**names, "__name__": __name__}
-            # numba caches only functions that come from a file, so this one borrows ours.
-            exec(compile(f"def {name}{definition}", __file__, "exec"), namespace)
-            signature = ((_POINTER,) * len(arrays), types.void)
-            function = CFunc(namespace[name], signature, {}, dict(_OPTIONS))
-            function._cache = cache_for(namespace[name])
-            function.compile()
-            _generated[name] = function
-        return _generated[name].address
 
 
 @intrinsic

@@ -4,6 +4,7 @@ A small circuit is unrolled into straight-line machine code. A large one would t
 compile, so a loop walks its table of terms instead. Both do the same operations in the same order.
 """
 
+import functools
 from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -12,14 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sampler.core.arrays import Floats
-from sampler.numerics.kernels.assembly import WIDTH
+from sampler.numerics.kernels.assembly import WIDTH, Assembly, Compiled, Operand
 from sampler.numerics.kernels.batches import load, store
 from sampler.numerics.kernels.gather_scatter import padded
-from sampler.numerics.kernels.jit import call, compile_generated, kernel, routine, step
+from sampler.numerics.kernels.jit import call, kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
-from sampler.numerics.optimize.circuit import FIRST_INPUT, ONE_SLOT, Circuit, Product, Value
+from sampler.numerics.optimize.circuit import FIRST_INPUT, ONE_SLOT, Circuit, Value
 
+# The time to compile grows faster than the number of terms.
 _MOST_UNROLLED_TERMS = 1500
+# The arrays that unrolled code takes.
+_SLOTS = 0
+_WEIGHTS = 1
+
+# A `Program` goes into kernels, and so can hold only the address of its code. This keeps the code.
+_unrolled: dict[tuple[object, ...], Compiled] = {}
 
 
 class Program(NamedTuple):
@@ -54,7 +62,7 @@ def assemble(circuit: Circuit, outputs: Sequence[Value], *, unroll: bool = False
         address=0,
     )
     if unroll and len(terms) <= _MOST_UNROLLED_TERMS:
-        return program._replace(address=_unroll(program))
+        return program._replace(address=_unrolled_address(program))
     return program
 
 
@@ -107,24 +115,45 @@ def _walk(program: Program, slots: Floats) -> None:
         first = end
 
 
-def _unroll(program: Program) -> int:
-    lines = [f"s{ONE_SLOT} = 1.0"]
-    lines += [f"s{slot} = load(slots, {slot})" for slot in range(FIRST_INPUT, program.first_node)]
-    terms = list(zip(program.weights, program.lefts, program.rights, strict=True))
-    first = 0
-    for slot, end in enumerate(program.ends, start=program.first_node):
-        total = " ".join(_signed_product(terms[index], index) for index in range(first, end))
-        lines.append(f"s{slot} = {total.removeprefix('+ ')}")
-        if slot >= program.first_output:
-            lines.append(f"store(slots, {slot}, s{slot})")
-        first = end
-    return compile_generated(("slots", "weights"), lines, {"load": load, "store": store})
+def _unrolled_address(program: Program) -> int:
+    """Compile the program, once for each process."""
+    # Weights other than ±1 are read from the table, so programs that differ in them share code.
+    signs = np.where(np.abs(program.weights) == 1, program.weights, 0.0)
+    arrays = program.ends, program.lefts, program.rights, signs
+    key = (program.first_node, program.first_output, *(array.tobytes() for array in arrays))
+    if key not in _unrolled:
+        # If two threads compile at once, both use the code that is kept.
+        _unrolled.setdefault(key, _unroll(program))
+    return _unrolled[key].address
 
 
-def _signed_product(term: Product, index: int) -> str:
-    weight, left, right = term
-    product = f"s{left}" if right == ONE_SLOT else f"s{left} * s{right}"
-    if abs(weight) == 1:
-        return f"{'+' if weight > 0 else '-'} {product}"
-    # Other weights are read from the table, so that a new period needs no new code.
-    return f"+ {product} * weights[{index}]"
+def _unroll(program: Program) -> Compiled:
+    """The operations of `_walk`, as a function of the slots and the weights.
+
+    A slot is computed just before its first use, which keeps more values in registers.
+    """
+    code = Assembly(2)
+    firsts = [0, *program.ends.tolist()]
+    lefts, rights, weights = (
+        program.lefts.tolist(),
+        program.rights.tolist(),
+        program.weights.tolist(),
+    )
+
+    @functools.cache
+    def value_of(slot: int) -> Operand:
+        if slot == ONE_SLOT:
+            return 1.0
+        if slot < program.first_node:
+            return code.read(_SLOTS, slot)
+        node = slot - program.first_node
+        total: Operand = 0.0
+        for term in range(firsts[node], firsts[node + 1]):
+            product = value_of(lefts[term]) * value_of(rights[term])
+            weight = weights[term] if abs(weights[term]) == 1 else code.shared(_WEIGHTS, term)
+            total = total + product * weight
+        return total
+
+    for slot in range(program.first_output, program.first_node + len(program.ends)):
+        code.write(_SLOTS, slot, value_of(slot))
+    return code.compile()

@@ -73,3 +73,16 @@ def test_unrolled_and_tabled_programs_give_the_same_bits():
     assert unrolled.address and not tabled.address
     assert evaluate(unrolled, points).tobytes() == evaluate(tabled, points).tobytes()
     np.testing.assert_allclose(evaluate(tabled, points)[0], scipy.optimize.rosen(points))
+
+
+def test_programs_that_differ_only_in_weights_share_their_code():
+    def quadratic(weight):
+        circuit = Circuit(2)
+        x, y = circuit.inputs
+        output = circuit.sum_of_products([(x.times(weight), y), (y, y)])
+        return assemble(circuit, [output, ONE.times(7)], unroll=True)
+
+    programs = {weight: quadratic(weight) for weight in (2.5, -3, 1, -1)}
+    assert programs[2.5].address == programs[-3].address
+    for weight, program in programs.items():
+        assert evaluate(program, np.array([[2.0], [3.0]])).tolist() == [[6 * weight + 9], [7]]
