@@ -15,7 +15,7 @@ from sampler.runs.rows import EVERY_STATUS, Selection
 from sampler.runs.run import Run
 from sampler.statistics.effects import Effects
 from sampler.statistics.fates import count_fates, fate_columns
-from sampler.statistics.tally import Tally, add_fates
+from sampler.statistics.tally import Tally, add_counts
 from sampler.statistics.targets import STABLE, STATUS, Target, main_targets, parameters_of
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def with_outcomes(run: Run, tally: Tally) -> Tally:
     for rows in rows_with(
         study, lambda needed: Selection(study, EVERY_STATUS, needed).read(run, parts), names
     ):
-        fates = add_fates(fates, count_fates(fated, rows))
+        fates = add_counts(fates, count_fates(fated, rows))
         for target in lacking:
             new = collect_effects(target, footer_layout(study, target), rows)
             effects[target.name] = (

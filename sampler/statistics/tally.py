@@ -56,7 +56,8 @@ class Tally:
         return dataclasses.replace(
             self,
             samples=self.samples + later.samples,
-            statuses={name: n + later.statuses[name] for name, n in self.statuses.items()},
+            # An old part may lack a status that its kind has gained since.
+            statuses=add_counts(self.statuses, later.statuses),
             classes=self.classes + later.classes,
             traits={name: n + later.traits[name] for name, n in self.traits.items()},
             moments=self.moments.merge(later.moments),
@@ -70,7 +71,7 @@ class Tally:
                 for target, effects in self.effects.items()
                 if target in later.effects
             },
-            fates=add_fates(self.fates, later.fates) if self.fates and later.fates else {},
+            fates=add_counts(self.fates, later.fates) if self.fates and later.fates else {},
         )
 
     def effects_on_stability(self) -> Effects:
@@ -108,8 +109,8 @@ class Tally:
         return _decoder(cast(Hashable, cls))(json.loads(text))
 
 
-def add_fates(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
-    return {fate: first.get(fate, 0) + second.get(fate, 0) for fate in first | second}
+def add_counts(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
+    return {name: first.get(name, 0) + second.get(name, 0) for name in first | second}
 
 
 def _encode(pack: Callable[[bytes], str], value: Any) -> Any:

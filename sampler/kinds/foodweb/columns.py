@@ -24,6 +24,7 @@ class Status(IntEnum):
     DISCONNECTED = 1
     UNFED = 2  # some species has no chain down to a producer, as in a web that has none
     UNMATCHED = 3  # no web of Williams and Martinez's had the connectance that was asked for
+    INVALID = 4  # an expression gives some setting a value outside its bounds
 
 
 class Stream(IntEnum):

@@ -105,7 +105,7 @@ class FoodWebPresentation(ModelPresentation[FoodWebStudy]):
         caveats = ["The results hold for the ranges that this job gives the elasticities."]
         if unmatched := tally.statuses.get("unmatched"):
             caveats.append(f"{unmatched:,} samples found no connected web of their connectance.")
-        elif rejected := tally.samples - tally.statuses[ACCEPTED]:
+        elif rejected := tally.statuses["disconnected"] + tally.statuses["unfed"]:
             caveats.append(
                 f"{rejected / tally.samples:.1%} of the webs were rejected, as disconnected or as "
                 "having a species that no producer feeds. Small and sparse webs are rejected most, "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats, Integers
+from sampler.core.arrays import Floats, Integers, Mask
 from sampler.kinds.foodweb.columns import STRUCTURE, TRAITS, Status, Stream
 from sampler.kinds.foodweb.jacobian import build_jacobian
 from sampler.kinds.foodweb.niches import Niches, draw_plain, draw_whole
@@ -33,9 +33,10 @@ class Settings(NamedTuple):
     link_variation: Floats
     mass_ratio: Floats
     traits: Floats  # (sample, trait, species)
+    is_valid: Mask  # whether all of these lie within their bounds
 
     def of(self, index: int) -> "Settings":
-        return Settings(*(each[[index]] for each in self))
+        return Settings._make(each[[index]] for each in self)
 
 
 class Community(NamedTuple):
@@ -145,6 +146,9 @@ def _sample(
         sample, size, traits = start + index, int(settings.species[index]), settings.traits[index]
         is_matched = _draw_links(community, sample, size, settings.connectance[index])
         _vary_weights(community, sample, size, settings.link_variation[index])
+        if not settings.is_valid[index]:
+            webs.fault[index] = Status.INVALID.value
+            continue
         _find_turnovers(community, size, settings.mass_ratio[index])
         _turn_diets_into_flows(community, size)
         fault = find_fault(weights, size, community.marks)

@@ -7,25 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats, Mask
 from sampler.core.errors import InputError, quote
 from sampler.core.study import ACCEPTED, Column, Role, Rows, Words, classify
 from sampler.kinds.foodweb import importance
 from sampler.kinds.foodweb.columns import ELASTICITIES, STRUCTURE, SWITCHING, TRAITS, Status
 from sampler.kinds.foodweb.own_web import OwnWeb
-from sampler.kinds.foodweb.spec import WHOLE_PROCEDURE, FoodWebSpec
-from sampler.kinds.foodweb.traits import Traits, check_derived
+from sampler.kinds.foodweb.spec import BOUNDS, WHOLE_PROCEDURE, FoodWebSpec, field_of
+from sampler.kinds.foodweb.traits import Traits, is_out_of_bounds
 from sampler.kinds.foodweb.web import MOST_SPECIES
 from sampler.kinds.shared.eigenvalues import LEADING_EIGENVALUE
 from sampler.kinds.shared.study import ParameterStudy
 from sampler.language.evaluation import Evaluator
-from sampler.language.parameters import Parameters
+from sampler.language.parameters import PROBES, Parameters
 
 if TYPE_CHECKING:
     from sampler.kinds.foodweb.sampling import Community, Settings
-
-Values = NDArray[np.float64]
 
 # Turnovers are at most one, so a smaller real part is the rounding of a zero.
 _NEUTRAL = 1e-13
@@ -42,6 +40,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         "disconnected": "the web falls into parts",
         "unfed": "some species has no food chain down to a producer",
         "unmatched": "no whole web with this connectance was found",
+        "invalid": "an expression gives a setting a value outside its bounds",
     }
     subject = "webs"
     acceptance = Words("the chance of a whole web", "are whole webs", "whole", "no whole web")
@@ -50,18 +49,51 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
     def __init__(self, spec: FoodWebSpec) -> None:
         super().__init__(spec)
         self._is_whole_procedure = spec.niche_model == WHOLE_PROCEDURE
-        statuses = [each for each in Status if each != Status.UNMATCHED or self._is_whole_procedure]
-        self.statuses = tuple(status.name.lower() for status in statuses)
         self.own = OwnWeb(spec.web) if spec.web else None
         size = {"species": float(len(self.own.names))} if self.own else {}
         self.parameters = Parameters(size | spec.of_each_sample, spec.table, spec.limits)
         self._traits = Traits(spec, self.parameters, self.own)
         self._most_species = round(self._species().max())
-        for name in self.parameters.derived:
-            check_derived(name, self.parameters.probed(sympy.Symbol(name)))
+        self._possible_statuses = [Status.ACCEPTED, Status.DISCONNECTED, Status.UNFED]
+        if self._is_whole_procedure:
+            self._possible_statuses.append(Status.UNMATCHED)
+        if self.parameters.derived or self._traits.derived:
+            self._possible_statuses.append(Status.INVALID)
+            self._check_expressions()
+        self.statuses = tuple(status.name.lower() for status in self._possible_statuses)
         self.check_layout()
 
-    def _species(self) -> Values:
+    def _check_expressions(self) -> None:
+        """Refuse an expression that leaves its bounds in every trial draw."""
+        shared = {x.name: self.parameters.probed(x) for x in self.parameters.symbols}
+        draws = np.random.default_rng(0).random((len(PROBES), len(TRAITS), self._most_species))
+        for name, values, is_outside in self._derived(shared, self._traits.fill(draws, shared)):
+            if is_outside.any(axis=1).all():
+                low, high = BOUNDS[name]
+                raise InputError(
+                    field_of(name),
+                    f"must lie from {low:g} to {high:g}, and its expression gives "
+                    f"{values[is_outside][0]:g}",
+                )
+
+    def _derived(
+        self, shared: Mapping[str, Floats], traits: Floats
+    ) -> Iterator[tuple[str, Floats, Mask]]:
+        """Each setting that is an expression, its values, and which of them are out of bounds.
+
+        `shared` has arrays of shape (sample,), and `traits` the shape (sample, trait, species). The
+        results have the shape (sample, species), or (sample, 1) if all species share the setting.
+        """
+        for name in self.parameters.derived:
+            values = shared[name][:, np.newaxis]
+            yield name, values, is_out_of_bounds(name, values)
+        for name in self._traits.derived:
+            values = traits[:, TRAITS.index(name)]
+            # There are traits for the job's largest web, and a smaller one uses only the first.
+            is_present = np.arange(self._most_species) < shared["species"].round()[:, np.newaxis]
+            yield name, values, is_out_of_bounds(name, values) & is_present
+
+    def _species(self) -> Floats:
         """The sizes of web that occur."""
         table = self.parameters.table
         if table and "species" in table.columns:
@@ -168,7 +200,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
     @np.errstate(all="ignore")
     def figures_of_species(self, samples: Any, stable: Any) -> Mapping[str, Any]:
         assert self.own
-        figures: dict[str, list[Values]] = defaultdict(list)
+        figures: dict[str, list[Floats]] = defaultdict(list)
         is_leading, is_stable = set(samples.tolist()), set(stable.tolist())
         chosen = sorted(is_leading | is_stable)
         for sample, web in zip(chosen, self.webs(chosen), strict=True):
@@ -212,7 +244,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
             self.seed, self._most_species, self.own, self._is_whole_procedure
         )
 
-    def settings(self, start: int, stop: int) -> tuple[dict[str, Values], "Settings"]:
+    def settings(self, start: int, stop: int) -> tuple[dict[str, Floats], "Settings"]:
         """The parameters by name, and as the kernel takes them."""
         from sampler.kinds.foodweb.sampling import Settings, trait_uniforms
 
@@ -224,10 +256,19 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         evaluate = Evaluator({sympy.Symbol(name): values for name, values in every.items()})
         for name, tree in parameters.derived.items():
             every[name] = np.full(count, evaluate(tree))
-            check_derived(name, every[name])
         draws = trait_uniforms(self.seed, start, stop, self._most_species, self._traits.drawn)
-        plain = {name: np.ascontiguousarray(every[name]) for name in Settings._fields[:-1]}
-        return every, Settings(**plain, traits=self._traits.fill(draws, every))
+        traits = self._traits.fill(draws, every)
+        is_valid = np.ones(count, bool)
+        for _, _, is_outside in self._derived(every, traits):
+            is_valid &= ~is_outside.any(axis=1)
+        return every, Settings(
+            species=every["species"],
+            connectance=np.ascontiguousarray(every["connectance"]),
+            link_variation=np.ascontiguousarray(every["link_variation"]),
+            mass_ratio=np.ascontiguousarray(every["mass_ratio"]),
+            traits=traits,
+            is_valid=is_valid,
+        )
 
     def compute(self, start: int, stop: int) -> Rows:
         from sampler.kinds.foodweb.sampling import samples_at_once
@@ -236,7 +277,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         firsts = range(start, stop, size)
         pieces = [self._columns(community, first, min(first + size, stop)) for first in firsts]
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        status = columns.pop("status").astype(np.uint8)
+        status = np.searchsorted(self._possible_statuses, columns.pop("status")).astype(np.uint8)
         stability = classify(columns["leading_real"], status)
         return Rows(np.arange(start, stop), status, stability, columns)
 

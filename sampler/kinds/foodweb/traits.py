@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
-from sampler.core.errors import InputError
+from sampler.core.arrays import Floats, Mask
 from sampler.kinds.foodweb.columns import PRODUCTION, TRAITS
 from sampler.kinds.foodweb.own_web import OwnWeb
 from sampler.kinds.foodweb.spec import BOUNDS, FoodWebSpec, field_of
@@ -14,8 +13,6 @@ from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import in_order, parse
 from sampler.language.parameters import Parameters
 from sampler.language.variation import Variation
-
-Values = NDArray[np.float64]
 
 
 class Traits:
@@ -36,7 +33,7 @@ class Traits:
         # How many of the first traits need random numbers.
         self.drawn = max((TRAITS.index(name) + 1 for name in self.distributions), default=0)
 
-    def fill(self, draws: Values, shared: Mapping[str, Values]) -> Values:
+    def fill(self, draws: Floats, shared: Mapping[str, Floats]) -> Floats:
         """Turn uniform numbers of shape (sample, trait, species) into the traits, in place."""
         values = dict(zip(TRAITS, draws.transpose(1, 0, 2), strict=True))
         each_sample = {name: column[:, np.newaxis] for name, column in shared.items()}
@@ -50,19 +47,17 @@ class Traits:
         for name, tree in self.derived.items():
             values[name][:] = evaluate(tree)
             self._take_from_nodes(name, values[name])
-            check_derived(name, values[name])
         if self._own:
             draws[:, PRODUCTION, self._own.is_self_fed] = 1.0
         return draws
 
-    def _take_from_nodes(self, name: str, values: Values) -> None:
+    def _take_from_nodes(self, name: str, values: Floats) -> None:
         if self._own and name in self._own.traits:
             is_known = ~np.isnan(self._own.traits[name])
             values[:, is_known] = self._own.traits[name][is_known]
 
 
-def check_derived(name: str, values: Values) -> None:
+def is_out_of_bounds(name: str, values: Floats) -> Mask:
+    """Which values the setting `name` cannot take. NaN is one of them."""
     low, high = BOUNDS[name]
-    if len(faults := values[~((values >= low) & (values <= high))]):
-        message = f"must lie from {low:g} to {high:g}, and its expression gives {faults[0]:g}"
-        raise InputError(field_of(name), message)
+    return ~((values >= low) & (values <= high))

@@ -46,7 +46,7 @@ def _quantities(
     whole: "Fates", halved: "Fates", observed: Sequence[Sequence[str]], horizon: float
 ) -> Iterator[tuple[str, tuple[Any, Any, float]]]:
     """Each is a mean over trajectories, given as its terms at both steps and its natural size."""
-    ended = np.array([whole.ended, halved.ended])
+    ended = np.array([whole.ended, halved.ended])[:, whole.is_valid]
     yield "the share that diverges", (*np.isnan(ended).astype(float), 1.0)
     ended = ended[:, ~np.isnan(ended).any(axis=0)]
     yield "the share that survives", (*np.isinf(ended).astype(float), 1.0)

@@ -1,26 +1,52 @@
-"""A `noise` job, parsed and checked."""
+"""A `noise` job, parsed and checked.
+
+A job is refused only for what is wrong in every trial draw of its parameters. `is_valid` and
+`has_floor` then judge each sample by its own.
+"""
 
 import itertools
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+import sympy
 
+from sampler.core.arrays import Floats, Mask
 from sampler.core.errors import InputError
 from sampler.core.suggestions import suggest
 from sampler.kinds.noise.sources import read_sources
 from sampler.kinds.noise.spec import NoiseSpec
 from sampler.kinds.noise.step_check import check_step
+from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import TIME, parse
 from sampler.language.functions import Expr
 from sampler.language.parameters import PROBES, Parameters
 from sampler.language.populations import populations_of
 from sampler.language.system import System, elasticity
 
-# Noise is tried where no factor is likely to be zero by chance, and this far below zero.
-_ODD_FACTOR, _ODD_TIME, _JUST_BELOW = 0.937, 0.3137, -1e-9
+# Noise is tried at this multiple of the start and at this time, where no factor of it is likely to
+# be zero by chance.
+_ODD_FACTOR = 0.937
+_ODD_TIME = 0.3137
+# Noise that has no value here, as a root has none, cannot take its variable below zero.
+_JUST_BELOW_ZERO = -1e-9
+# A rate of diffusion below this is negative by more than rounding.
+_NEGATIVE_RATE = -1e-12
 
 
 class NoiseProblem:
+    """The Itô equations dX = f dt + g dW of a job, and the bounds of their variables.
+
+    Attributes:
+        system: The drift f, and the start.
+        sources: The Wiener processes, each with its column of g.
+        diffusion: The rate at which each variable moves between patches.
+        absorbing: The variables whose zero ends a trajectory.
+        ceilings: The upper bounds of the variables that have one.
+        local_names: For each variable, what an observable calls its value in each patch.
+        observables: What is recorded, by name.
+    """
+
     def __init__(self, spec: NoiseSpec) -> None:
         self.spec, model = spec, spec.model
         self.parameters = Parameters(spec.parameters, spec.table)
@@ -34,56 +60,108 @@ class NoiseProblem:
         # In an observable, X is the mean over the patches, and X_1 is X in the first.
         patches = range(1, len(model.laplacian) + 1) if model.diffusion is not None else ()
         self.local_names = {x: [f"{x}_{patch}" for patch in patches] for x in system.variables}
-        known = dict.fromkeys(itertools.chain(system.known, *self.local_names.values()))
-        self.observables = {
-            name: system.written_out(
-                parse(text, f"model.observables.{name}", known), "model.observables"
-            )
-            for name, text in (model.observables or {x: x for x in system.variables}).items()
-        }
-        for name in (model.marks or {}).keys() - self.observables.keys():
-            message = f"is not an observable; {suggest(name, self.observables)}"
-            raise InputError(f"model.marks.{name}", message)
+        self.observables = self._read_observables()
 
     def strengths_on(self, x: Expr) -> dict[int, Expr]:
-        """By the number of each source that moves the variable."""
-        return {k: s.strengths[x] for k, s in enumerate(self.sources) if x in s.strengths}
+        """The variable's row of g, by the number of each source that moves it."""
+        return {
+            number: source.strengths[x]
+            for number, source in enumerate(self.sources)
+            if x in source.strengths
+        }
+
+    def has_multiplicative_noise(self, x: Expr) -> bool:
+        """Whether the variable's noise depends on the variable itself."""
+        return any(strength.has(x) for strength in self.strengths_on(x).values())
 
     def fixed_order(self, x: Expr) -> float | None:
         """The p for which g is x^p times something else, if there is one and no ceiling."""
         orders = {elasticity(g, x) for g in self.strengths_on(x).values()}
-        order = orders.pop() if len(orders) == 1 and x.name not in self.ceilings else None
-        return float(order) if order is not None and order.is_Number else None
+        if len(orders) != 1 or x.name in self.ceilings:
+            return None
+        order = orders.pop()
+        return float(order) if order.is_Number else None
 
     @cached_property
     def tied(self) -> set[Expr]:
+        """The variables that share noise with others, in a way that may conserve a total."""
         symbols = self.system.symbols
         return {x for source in self.sources if source.ties(symbols) for x in source.strengths}
 
+    @property
+    def limits(self) -> list[Expr]:
+        """Every variable's start, then every rate of diffusion, and then every ceiling or ∞."""
+        ceilings = [self.ceilings.get(name, sympy.oo) for name in self.system.variables]
+        return [*self.system.start, *self.diffusion, *ceilings]
+
+    def is_valid(self, limits: Floats) -> Mask:
+        """Which samples can begin, from their values of `limits`, of shape (limit, sample)."""
+        starts, rates, ceilings = np.split(limits, 3)
+        is_sound = np.isfinite(starts) & (starts <= ceilings)
+        is_sound &= np.isfinite(rates) & (rates >= _NEGATIVE_RATE)
+        is_sound[self.is_absorbing] &= starts[self.is_absorbing] >= 0
+        return np.all(is_sound, axis=0)
+
+    @property
+    def may_be_invalid(self) -> bool:
+        """Whether `is_valid` can fail. Limits that are plain numbers were checked with the job."""
+        return bool(self.parameters.behind(self.limits))
+
     @cached_property
-    def floored(self) -> set[str]:
-        """The variables that cannot pass zero: by the job's word, or because their noise fades."""
-        others = [x for x in self.system.symbols if x.name not in self.absorbing]
-        fading = {x.name for x in others if self._noise_ends_at_zero(x)}
-        return {*self.absorbing, *(fading and fading.intersection(populations_of(self.system)))}
+    def is_absorbing(self) -> Mask:
+        """Shape (variable,)."""
+        return np.isin(self.system.variables, self.absorbing)
 
-    def _noise_ends_at_zero(self, x: Expr) -> bool:
-        """Whether it is zero there, or has no value below."""
-        strengths = self.strengths_on(x).values()
+    def has_floor(self, parameters: Mapping[Expr, Floats], count: int) -> Mask:
+        """Which variables cannot pass zero in each of `count` samples. Shape (variable, sample).
 
-        def variance(probe: int, value: float) -> float:
-            evaluate = self.parameters.probe(probe)
-            starts = (_ODD_FACTOR * evaluate(each) or _ODD_FACTOR for each in self.system.start)
-            evaluate.values |= dict(zip(self.system.symbols, map(np.float64, starts), strict=True))
-            evaluate.values |= {TIME: np.float64(_ODD_TIME), x: np.float64(value)}
-            return sum(evaluate(each) ** 2 for each in strengths)
+        An absorbing one cannot. Nor can a population whose noise ends at zero, unless it starts
+        below zero or its drift takes it there. `parameters` has arrays of shape (sample,).
+        """
+        has_floor = np.repeat(self.is_absorbing[:, np.newaxis], count, axis=1)
+        for index in self._noisy_populations:
+            has_floor[index] = self._stays_positive(index, parameters)
+        return has_floor
 
-        start = self.system.start[self.system.symbols.index(x)]
-        return bool(
-            any(each.has(x) for each in strengths)
-            and (self.parameters.probed(start) >= 0).all()
-            and all(variance(n, 0) == 0 or np.isnan(variance(n, _JUST_BELOW)) for n in PROBES)
-        )
+    @property
+    def usually_floored(self) -> list[str]:
+        """The variables that cannot pass zero in any trial draw."""
+        trials = {x: self.parameters.probed(x) for x in self.parameters.symbols}
+        has_floor = np.all(self.has_floor(trials, len(PROBES)), axis=1)
+        return list(itertools.compress(self.system.variables, has_floor))
+
+    @cached_property
+    def _noisy_populations(self) -> list[int]:
+        """The positions of the populations that are not absorbing, and whose noise may fade."""
+        noisy = {
+            x.name: index
+            for index, x in enumerate(self.system.symbols)
+            if x.name not in self.absorbing and self.has_multiplicative_noise(x)
+        }
+        if not noisy:
+            return []
+        return [noisy[name] for name in populations_of(self.system) if name in noisy]
+
+    @np.errstate(all="ignore")
+    def _stays_positive(self, index: int, parameters: Mapping[Expr, Floats]) -> Mask:
+        """Whether a population's start, noise and drift all keep it from passing zero."""
+        symbols, x = self.system.symbols, self.system.symbols[index]
+        starts = list(map(Evaluator(parameters), self.system.start))
+        odd_state = [_ODD_FACTOR * np.where(start == 0, 1.0, start) for start in starts]
+
+        def evaluator(state: list[Floats], own_value: float) -> Evaluator:
+            values = dict(zip(symbols, state, strict=True))
+            return Evaluator(
+                {**parameters, **values, TIME: np.float64(_ODD_TIME), x: np.float64(own_value)}
+            )
+
+        def variance(own_value: float) -> Floats:
+            strengths = map(evaluator(odd_state, own_value), self.strengths_on(x).values())
+            return sum(strength**2 for strength in strengths)
+
+        noise_ends = (variance(0.0) == 0) | np.isnan(variance(_JUST_BELOW_ZERO))
+        is_drained = evaluator(starts, 0.0)(self.system.velocities[index]) < 0
+        return (starts[index] >= 0) & noise_ends & ~is_drained
 
     def _read_ceilings(self) -> dict[str, Expr]:
         system, given = self.system, self.spec.model.ceiling or {}
@@ -92,9 +170,21 @@ class NoiseProblem:
         for name, ceiling, start in zip(system.variables, every, system.start, strict=True):
             if name in given:
                 ceilings[name] = ceiling
-                if (self.parameters.probed(start) > self.parameters.probed(ceiling)).any():
+                if (self.parameters.probed(start) > self.parameters.probed(ceiling)).all():
                     raise InputError(f"model.ceiling.{name}", "is below the start; raise it")
         return ceilings
+
+    def _read_observables(self) -> dict[str, Expr]:
+        model, system = self.spec.model, self.system
+        known = dict.fromkeys(itertools.chain(system.known, *self.local_names.values()))
+        observables = {}
+        for name, text in (model.observables or {x: x for x in system.variables}).items():
+            tree = parse(text, f"model.observables.{name}", known)
+            observables[name] = system.written_out(tree, "model.observables")
+        for name in (model.marks or {}).keys() - observables.keys():
+            message = f"is not an observable; {suggest(name, observables)}"
+            raise InputError(f"model.marks.{name}", message)
+        return observables
 
     def _check_absorbing(self) -> None:
         variables = self.system.variables
@@ -103,7 +193,8 @@ class NoiseProblem:
                 raise InputError(
                     "model.absorbing", f"{name} is not a variable; {suggest(name, variables)}"
                 )
-            if (start := self.system.start[variables.index(name)]).is_Number and start <= 0:
+            start = self.system.start[variables.index(name)]
+            if start.is_Number and start <= 0:
                 message = (
                     "is not above zero, where it is absorbed; list the populations in "
                     "model.absorbing"

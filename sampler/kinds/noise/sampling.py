@@ -1,9 +1,8 @@
 """From parameter values to trajectories' fates."""
 
 import numpy as np
-import sympy
 
-from sampler.core.arrays import Floats, Integers
+from sampler.core.arrays import Floats, Integers, Mask
 from sampler.kinds.noise.engine.following import simulate
 from sampler.kinds.noise.engine.pack import (
     FIELDS,
@@ -16,42 +15,98 @@ from sampler.kinds.noise.engine.pack import (
 )
 from sampler.kinds.noise.engine.tracing import Trace
 from sampler.kinds.noise.problem import NoiseProblem
-from sampler.kinds.noise.schemes import Scheme, compiled
+from sampler.kinds.noise.schemes import Scheme
+from sampler.numerics.kernels.assembly import Compiled
 from sampler.numerics.kernels.memory import aligned_zeros
 
 _STAGES = 4
 
 
 class NoiseSampler:
+    """The compiled form of one job. `drawn` has the shape (varying parameter, sample)."""
+
     def __init__(self, problem: NoiseProblem, seed: int) -> None:
         self._problem = problem
-        spec, system, laplacian = problem.spec, problem.system, problem.spec.model.laplacian
-        self._size, self._patches = len(system.variables), len(laplacian)
-        ceilings = [problem.ceilings.get(name, sympy.oo) for name in system.variables]
-        self._formulas = problem.parameters.compile(
-            [*system.start, *problem.diffusion, *ceilings, *problem.parameters.symbols]
+        self._seed = seed
+        self._size = len(problem.system.variables)
+        self._patches = len(problem.spec.model.laplacian)
+        self._formulas = problem.parameters.compile([*problem.limits, *problem.parameters.symbols])
+        # By which variables have a floor. A model holds only addresses, so its code is kept too.
+        self._models: dict[bytes, tuple[Model, list[Compiled]]] = {}
+
+    def sample(self, first: int, drawn: Floats, *, is_halved: bool = False) -> Fates:
+        """Follow consecutive samples from number `first`, at the job's step or at half of it."""
+        no_trace = Trace.empty(0.0, 0, 0, self._size, self._patches)
+        return self._simulate(first, drawn, no_trace, is_halved)
+
+    def trace(
+        self, sample: int, drawn: Floats, end: float, bins: int, latest: int
+    ) -> tuple[Fates, Trace]:
+        """Follow one sample, and keep its path. `Trace.empty` explains the last three arguments."""
+        trace = Trace.empty(end, bins, latest, self._size, self._patches)
+        return self._simulate(sample, drawn, trace, is_halved=False), trace
+
+    def parameters(self, drawn: Floats) -> dict[str, Floats]:
+        """Every parameter's values, the fixed and the derived ones too."""
+        values = self._formulas(drawn)[len(self._problem.limits) :]
+        return dict(zip(self._problem.parameters.names, values, strict=True))
+
+    def _simulate(self, first: int, drawn: Floats, trace: Trace, is_halved: bool) -> Fates:
+        problem, values, count = self._problem, self._formulas(drawn), drawn.shape[1]
+        limits, parameters = np.split(values, [len(problem.limits)])
+        observations = len(problem.spec.observation_times), len(problem.observables), count
+        fates = Fates(
+            first=first,
+            is_valid=problem.is_valid(limits),
+            ended=np.full(count, np.nan),
+            lost=np.full(count, np.nan),
+            fixed=np.full((self._size, count), np.nan),
+            observations=np.full(observations, np.nan),
         )
+        by_symbol = dict(zip(problem.parameters.symbols, parameters, strict=True))
+        has_floor = problem.has_floor(by_symbol, count)
+        starts, inputs = np.split(values, [self._size])
+        # Floors are compiled in, so samples that have the same ones are followed together.
+        is_waiting = fates.is_valid.copy()
+        while is_waiting.any():
+            floors = has_floor[:, is_waiting.argmax()].copy()
+            chosen = np.flatnonzero(is_waiting & (has_floor == floors[:, np.newaxis]).all(axis=0))
+            model = self._model(floors)._replace(is_halved=is_halved)
+            simulate(model, self._new_pack(len(inputs)), chosen, starts, inputs, fates, trace)
+            is_waiting[chosen] = False
+        return fates
+
+    def _model(self, has_floor: Mask) -> Model:
+        key = has_floor.tobytes()
+        if key not in self._models:
+            self._models.setdefault(key, self._compile(has_floor))
+        return self._models[key][0]
+
+    def _compile(self, has_floor: Mask) -> tuple[Model, list[Compiled]]:
+        problem, spec = self._problem, self._problem.spec
+        # Patches exchange migrants between the stages, and a lone patch takes all in one call.
+        every_stage = range(_STAGES)
+        groups = [[stage] for stage in every_stage] if self._patches > 1 else [list(every_stage)]
+        stages = [Scheme(problem, has_floor).stages(group) for group in groups]
+        kick = Scheme(problem, has_floor).kick()
+        velocity = Scheme(problem, has_floor).velocity()
+        noise = Scheme(problem, has_floor).noise()
+        observe = Scheme(problem, has_floor).observe()
+        normals = Scheme(problem, has_floor).normals()
+        laplacian = spec.model.laplacian
         links = np.argwhere(np.triu(laplacian, 1))
-        groups = np.arange(_STAGES).reshape(-1, 1 if self._patches > 1 else _STAGES).tolist()
-        self._stages = [compiled(problem, Scheme.stages, *numbers) for numbers in groups]
-        self._functions = {
-            write.__name__: compiled(problem, write)
-            for write in (
-                Scheme.kick,
-                Scheme.velocity,
-                Scheme.noise,
-                Scheme.observe,
-                Scheme.normals,
-            )
-        }
-        self._model = Model(
-            stages=np.array([stage.address for stage in self._stages]),
-            **{name: function.address for name, function in self._functions.items()},
-            seed=seed,
+        model = Model(
+            stages=np.array([stage.address for stage in stages]),
+            kick=kick.address,
+            velocity=velocity.address,
+            noise=noise.address,
+            observe=observe.address,
+            normals=normals.address,
+            seed=self._seed,
             purposes=self._purposes(),
-            is_tied=np.array([x in problem.tied for x in system.symbols]),
-            has_floor=np.array([name in problem.floored for name in system.variables]),
-            is_absorbing=np.array([name in problem.absorbing for name in system.variables]),
+            is_tied=np.array([x in problem.tied for x in problem.system.symbols]),
+            has_floor=has_floor,
+            is_absorbing=problem.is_absorbing,
             patches_to_lose=self._patches if spec.model.extinction == "global" else 1,
             links=np.ascontiguousarray(links),
             weights=-laplacian[tuple(links.T)],
@@ -59,33 +114,7 @@ class NoiseSampler:
             step=spec.step,
             is_halved=False,
         )
-
-    def sample(self, first: int, drawn: Floats, *, is_halved: bool = False) -> Fates:
-        nothing = Trace.empty(0.0, 0, 0, self._size, self._patches)
-        return self._simulate(self._model._replace(is_halved=is_halved), first, drawn, nothing)
-
-    def trace(
-        self, sample: int, drawn: Floats, end: float, bins: int, latest: int
-    ) -> tuple[Fates, Trace]:
-        trace = Trace.empty(end, bins, latest, self._size, self._patches)
-        return self._simulate(self._model, sample, drawn, trace), trace
-
-    def parameters(self, drawn: Floats) -> dict[str, Floats]:
-        values = self._formulas(drawn)[3 * self._size :]
-        return dict(zip(self._problem.parameters.names, values, strict=True))
-
-    def _simulate(self, model: Model, first: int, drawn: Floats, trace: Trace) -> Fates:
-        starts, inputs = np.split(self._formulas(drawn), [self._size])
-        count, observables = starts.shape[1], len(self._problem.observables)
-        fates = Fates(
-            first=first,
-            ended=np.empty(count),
-            lost=np.full(count, np.nan),
-            fixed=np.full((self._size, count), np.nan),
-            observations=np.full((len(model.stops) - 1, observables, count), np.nan),
-        )
-        simulate(model, self._new_pack(len(inputs)), starts, inputs, fates, trace)
-        return fates
+        return model, [*stages, kick, velocity, noise, observe, normals]
 
     def _new_pack(self, inputs: int) -> Pack:
         patch, sources = (FIELDS, self._size, LANES), max(len(self._problem.sources), 1)

@@ -10,12 +10,14 @@ kick, since only that conserves totals.
 """
 
 import functools
+import itertools
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 
 import sympy
 
+from sampler.core.arrays import Mask
 from sampler.kinds.noise.engine import pack
 from sampler.kinds.noise.engine.pack import BEFORE, FLAG, GONE, MIGRATION, STAGE, STATE
 from sampler.kinds.noise.problem import NoiseProblem
@@ -42,27 +44,22 @@ _LEAST_LOGARITHMIC_ORDER, _MOST_LOGARITHMIC_ORDER = 0.75, 1.25
 _MOST_BEND = 0.25
 
 
-def compiled(problem: NoiseProblem, write: Callable[..., None], *given: int) -> Compiled:
-    """`write` is a method of `Scheme`. The code lives as long as the result does."""
-    scheme = Scheme(problem)
-    write(scheme, *given)
-    return scheme.code.compile()
-
-
 class Scheme:
-    def __init__(self, problem: NoiseProblem) -> None:
+    def __init__(self, problem: NoiseProblem, has_floor: Mask) -> None:
+        self._floored = set(itertools.compress(problem.system.variables, has_floor))
         self._problem, self._symbols = problem, problem.system.symbols
         self._size, self._patches = len(self._symbols), len(problem.spec.model.laplacian)
         self.code = Assembly(4, row_length=pack.LANES, is_repeated=True)
         self._passed_on: dict[tuple[int, int], Vector] = {}  # from stage to stage, in registers
         self._time, self._length = (self.code.shared(_CLOCK, i) for i in (pack.TIME, pack.LENGTH))
 
-    def stages(self, *numbers: int) -> None:
+    def stages(self, numbers: Sequence[int]) -> Compiled:
         """Some stages of classical Runge–Kutta. The last one moves the state."""
         for number in numbers:
             self._stage(number)
         for (field, i), value in self._passed_on.items() if numbers[-1] < len(_SLOPES) else ():
             self._write(field, i, value)
+        return self.code.compile()
 
     def _stage(self, number: int) -> None:
         time = self._time + self._length * _NODES[number]
@@ -80,7 +77,7 @@ class Scheme:
             else:
                 self._finish_drift(i, before, slope)
 
-    def kick(self) -> None:
+    def kick(self) -> Compiled:
         """The other array has the sources' normal numbers."""
         root, strengths = self.code.shared(_CLOCK, pack.ROOT_OF_LENGTH), self._strengths()
         for i, x in enumerate(self._symbols):
@@ -109,13 +106,15 @@ class Scheme:
             self._write(BEFORE, i, before)
             self._write(STATE, i, before + move)
             self._write(FLAG, i, flag)
+        return self.code.compile()
 
-    def velocity(self) -> None:
+    def velocity(self) -> Compiled:
         """At the state, into the first slope."""
         for i, slope in enumerate(self._velocities(STATE, self._time)):
             self._write(pack.FIRST_SLOPE, i, slope)
+        return self.code.compile()
 
-    def noise(self) -> None:
+    def noise(self) -> Compiled:
         """The variance, the steepness, and as the shock the covariance with the flagged one."""
         strengths = self._strengths()
         tied = [i for i, x in enumerate(self._symbols) if x in self._problem.tied]
@@ -130,8 +129,9 @@ class Scheme:
             if i in tied:
                 shared = self._total(g.value * flagged[k] for k, g in own.items())
                 self._write(pack.SHOCK, i, shared * self._length)
+        return self.code.compile()
 
-    def observe(self) -> None:
+    def observe(self) -> Compiled:
         """From the whole table into the other array."""
         problem, values = self._problem, {}
         for i, x in enumerate(self._symbols):
@@ -146,13 +146,15 @@ class Scheme:
         evaluate = self._evaluator(values, self._time)
         for row, tree in enumerate(problem.observables.values()):
             self.code.write(_OTHER, row, evaluate(tree).value)
+        return self.code.compile()
 
-    def normals(self) -> None:
+    def normals(self) -> Compiled:
         """Box and Muller's method, on pairs of uniform numbers in the other array, in place."""
         for row in range(0, pack.KICKS_IN_A_DRAW, 2):
             pair = elementary.normal_pair(*(self.code.read(_OTHER, row + i) for i in range(2)))
             for i, normal in enumerate(pair):
                 self.code.write(_OTHER, row + i, normal)
+        return self.code.compile()
 
     def _finish_drift(self, i: int, before: Vector, fourth: Vector) -> None:
         first, second, third = (self._read(field, i) for field in _SLOPES)
@@ -230,7 +232,7 @@ class Scheme:
         # they need more digits than the normal numbers have.
         for power in {p for each in strengths for g in each.values() for p in g.atoms(sympy.Pow)}:
             is_plain = (2 * power.exp).is_Integer or power.exp.has(*self._symbols)
-            if power.base in values and power.base.name in self._problem.floored and not is_plain:
+            if power.base in values and power.base.name in self._floored and not is_plain:
                 exponent = evaluate(power.exp).value
                 evaluate.values[power] = duals.rough_power(values[power.base], exponent)
         return [{k: evaluate(accurate_near_zero(g)) for k, g in each.items()} for each in strengths]
@@ -253,7 +255,7 @@ class Scheme:
         return value
 
     def _has_floor(self, i: int) -> bool:
-        return self._symbols[i].name in self._problem.floored
+        return self._symbols[i].name in self._floored
 
     def _has_ceiling(self, i: int) -> bool:
         return self._symbols[i].name in self._problem.ceilings

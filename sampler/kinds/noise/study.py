@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -27,12 +28,18 @@ _CHECKED_SHARE, _LEAST_CHECK_SECONDS, _MOST_CHECK_SECONDS = 0.02, 0.5, 30.0
 EXTINCT = "extinct"
 
 
+class TrajectoryStatus(IntEnum):
+    ACCEPTED = 0
+    DIVERGED = 1
+    INVALID = 2
+
+
 class NoiseStudy(ParameterStudy[NoiseSpec]):
     spec_class = NoiseSpec
-    statuses = (ACCEPTED, "diverged")
     meanings = {
         ACCEPTED: "it was followed to its extinction, or to the horizon",
         "diverged": "it blew up, or left the values at which the model is defined",
+        "invalid": "its start lies outside its bounds, or a rate of diffusion is negative",
     }
     subject = "trajectories"
     acceptance = Words("staying finite", "stay finite", "finite", "diverged")
@@ -46,6 +53,11 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         self.traits = {"survived": f"outlive the horizon of {spec.horizon:g}"}
         self.problem = NoiseProblem(spec)
         self.parameters = self.problem.parameters
+        self.statuses = tuple(
+            status.name.lower()
+            for status in TrajectoryStatus
+            if status != TrajectoryStatus.INVALID or self.problem.may_be_invalid
+        )
         self.check_layout()
 
     @property
@@ -91,9 +103,8 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
             for source in problem.sources
         ]
         bounds = [f"{name} ends the trajectory at zero" for name in problem.absorbing]
-        bounds += [
-            f"{name} cannot pass zero" for name in sorted(problem.floored - {*problem.absorbing})
-        ]
+        floored = sorted({*problem.usually_floored} - {*problem.absorbing})
+        bounds += [f"{name} cannot pass zero" for name in floored]
         bounds += [f"{name} stays once it reaches {top}" for name, top in problem.ceilings.items()]
         return super().describe() | {"Noise": noise, "Bounds": bounds}
 
@@ -147,6 +158,10 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         end = float(end) if end is not None and end >= 0 else math.inf
         sample, drawn = int(row["sample"]), self.parameters.of_row(row)
         fates, trace = self.sampler.trace(sample, drawn, min(end, self.spec.horizon), bins, latest)
+        if not fates.is_valid[0]:
+            raise InputError(
+                "run", f"sample {sample} has no trajectory: {self.meanings['invalid']}"
+            )
         if not math.isclose(np.nan_to_num(fates.ended[0], nan=math.inf, posinf=math.inf), end):
             raise InputError(
                 "run",
@@ -171,21 +186,23 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
     def compute(self, start: int, stop: int) -> Rows:
         drawn = self.parameters.draw(self.seed, start, stop)
         fates = self.sampler.sample(start, drawn)
-        has_diverged, has_survived = np.isnan(fates.ended), fates.ended == np.inf
+        has_no_fate, has_survived = np.isnan(fates.ended), fates.ended == np.inf
         columns = self.sampler.parameters(drawn)
         # A parameter of that name has the column, if it varies.
         if any(column.name == EXTINCT and column.labels for column in self.columns):
             columns[EXTINCT] = fates.lost
-        columns["survived"] = np.where(has_diverged, np.nan, has_survived)
+        columns["survived"] = np.where(has_no_fate, np.nan, has_survived)
         columns["extinction_time"] = np.where(has_survived, np.nan, fates.ended)
         for name in self.problem.ceilings:
             times = fates.fixed[self.problem.system.variables.index(name)]
-            columns[name + FIXED] = np.where(has_diverged, np.nan, ~np.isnan(times))
+            columns[name + FIXED] = np.where(has_no_fate, np.nan, ~np.isnan(times))
             columns[f"{name}_fixation_time"] = times
         for index, observable in enumerate(self.problem.observables):
             columns |= zip(self.observations(observable), fates.observations[:, index], strict=True)
         unclassified = np.full(stop - start, Stability.UNCLASSIFIED, np.uint8)
-        status = has_diverged.astype(np.uint8)
+        status = np.full(stop - start, TrajectoryStatus.ACCEPTED, np.uint8)
+        status[has_no_fate] = TrajectoryStatus.DIVERGED
+        status[~fates.is_valid] = TrajectoryStatus.INVALID
         return Rows(
             np.arange(start, stop), status, unclassified, columns, {"survived": has_survived}
         )

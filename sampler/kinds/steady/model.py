@@ -21,6 +21,9 @@ from sampler.language.functions import Expr
 from sampler.language.parameters import Parameters
 from sampler.language.system import Equations, System, elasticity, per_capita
 
+# Rounding may leave a sum of shares this far from one.
+SHARE_TOLERANCE = 1e-9
+
 
 @dataclass(frozen=True)
 class Model:
@@ -30,6 +33,7 @@ class Model:
     structure: Structure | None = None
     scales: list[Expr] = field(default_factory=list)  # turnovers and shares, so not negative
     system: System | None = None
+    share_totals: list[Expr] = field(default_factory=list)  # each must be one in every sample
 
     @property
     def size(self) -> int:
@@ -70,16 +74,18 @@ def read_model(given: SteadyModel, parameters: Parameters) -> Model:
 
 
 def _generalized(structure: Structure, parameters: Parameters) -> Model:
+    """Refuse what is wrong in every trial draw. `screening` checks each sample for itself."""
     names = set(parameters.names)
     missing = {n: words for n, words in structure.meanings().items() if n not in names}
-    remainders, shares = {}, []
+    remainders, shares, totals = {}, [], []
     for branching in (each for each in structure.branchings if each.shares):
         known = [sympy.Symbol(name) for name in branching.shares if name not in missing]
         if unknown := [name for name in branching.shares if name in missing]:
             del missing[unknown[-1]]  # the last share is what the others leave
             remainders[sympy.Symbol(unknown[-1])] = 1 - sympy.Add(*known)
         else:
-            _check_sum(branching, sympy.Add(*known), parameters)
+            totals.append(sympy.Add(*known))
+            _check_sum(branching, totals[-1], parameters)
         shares += known
     if missing:
         problems = [
@@ -88,7 +94,7 @@ def _generalized(structure: Structure, parameters: Parameters) -> Model:
         raise InputError(*problems[0], *problems[1:])
     shares += remainders.values()
     for share in shares:
-        if parameters.probed(share).max() < -1e-9:
+        if parameters.probed(share).max() < -SHARE_TOLERANCE:
             message = (
                 f"{share} is a share, and is negative; those of a variable's gains, or "
                 "losses, sum to one"
@@ -98,12 +104,13 @@ def _generalized(structure: Structure, parameters: Parameters) -> Model:
     for turnover in turnovers:
         if parameters.probed(turnover).max() < 0:
             raise InputError(f"parameters.{turnover}", "is a turnover, and cannot be negative")
-    return Model(structure.jacobian().xreplace(remainders), structure, shares + turnovers)
+    jacobian = structure.jacobian().xreplace(remainders)
+    return Model(jacobian, structure, scales=shares + turnovers, share_totals=totals)
 
 
 def _check_sum(branching: Branching, total: Expr, parameters: Parameters) -> None:
     sums = parameters.probed(total)
-    if (abs(sums - 1) > 1e-9).any():
+    if (abs(sums - 1) > SHARE_TOLERANCE).all():
         raise InputError(
             f"parameters.{branching.shares[-1]}",
             f"the shares of {branching} ({' + '.join(branching.shares)}) must sum to one, not "

@@ -7,7 +7,7 @@ import operator
 import sympy
 
 from sampler.kinds.steady import hurwitz
-from sampler.kinds.steady.model import Model
+from sampler.kinds.steady.model import SHARE_TOLERANCE, Model
 from sampler.kinds.steady.status import Finding
 from sampler.language.evaluation import Evaluator, gross_sizes
 from sampler.language.formulas import Formulas
@@ -16,6 +16,7 @@ from sampler.numerics.kernels.assembly import Vector
 
 # Routh and Hurwitz's conditions decide where they are this share of their terms from zero.
 _CLEAR = 1e-10
+# A share or a turnover below this is negative by more than rounding.
 _NEGATIVE_SCALE = -1e-12
 
 
@@ -30,7 +31,9 @@ def compile_screen(model: Model, parameters: Parameters) -> Formulas:
     def finding(evaluate: Evaluator) -> Vector:
         is_invalid = ~(abs(evaluate(sympy.Add(*entries)).value) < math.inf)
         for scale in model.scales:
-            is_invalid |= evaluate(scale).value < _NEGATIVE_SCALE
+            is_invalid |= ~(evaluate(scale).value >= _NEGATIVE_SCALE)
+        for total in model.share_totals:
+            is_invalid |= abs(evaluate(total).value - 1.0) > SHARE_TOLERANCE
         if not conditions:
             return is_invalid.choose(Finding.INVALID, Finding.UNCLEAR)
         margins = [(evaluate(c).value, evaluate(sizes[c]).value * _CLEAR) for c in conditions]

@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 from types import SimpleNamespace
 
@@ -75,3 +76,10 @@ def test_bins_do_not_depend_on_the_chunks_whatever_the_values(values):
 def test_share_has_wilsons_interval(counts):
     expected = scipy.stats.binomtest(*counts).proportion_ci(method="wilson")
     assert estimates.share(*counts)[1:3] == pytest.approx(tuple(expected), abs=1e-12)
+
+
+def test_a_part_from_before_a_status_existed_merges_in_either_order():
+    old = tally_in_pieces(dict.fromkeys("xyz", np.arange(3.0)), np.array([0, 0, 1], np.uint8), [])
+    new = dataclasses.replace(old, statuses=old.statuses | {"invalid": 5})
+    expected = {"accepted": 4, "rejected": 2, "invalid": 5}
+    assert old.merge(new).statuses == new.merge(old).statuses == expected

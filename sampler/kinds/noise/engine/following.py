@@ -7,7 +7,7 @@ conserved quantity stays conserved, where Euler's method would spiral outwards.
 
 import math
 
-from sampler.core.arrays import Floats
+from sampler.core.arrays import Floats, Indices
 from sampler.kinds.noise.engine.drift import drift
 from sampler.kinds.noise.engine.kicks import kick
 from sampler.kinds.noise.engine.normals import draw, kicks_in_a_draw
@@ -32,18 +32,24 @@ _JUST_UNDER_ONE = 1 - 1e-12
 
 @kernel
 def simulate(
-    model: Model, pack: Pack, starts: Floats, inputs: Floats, fates: Fates, trace: Trace
+    model: Model,
+    pack: Pack,
+    chosen: Indices,
+    starts: Floats,
+    inputs: Floats,
+    fates: Fates,
+    trace: Trace,
 ) -> None:
     """`starts` and `inputs` have their samples last. A trace that has room follows the first."""
-    for offset in range(0, starts.shape[1], LANES):
-        pack.in_use[0] = min(LANES, starts.shape[1] - offset)
+    for offset in range(0, len(chosen), LANES):
+        pack.in_use[0] = min(LANES, len(chosen) - offset)
         for lane in range(pack.in_use[0]):
-            pack.samples[lane], pack.ended[lane] = fates.first + offset + lane, ALIVE
+            pack.samples[lane], pack.ended[lane] = fates.first + chosen[offset + lane], ALIVE
             for patch in pack.table:
                 for variable in range(len(starts)):
-                    patch[STATE, variable, lane] = starts[variable, offset + lane]
+                    patch[STATE, variable, lane] = starts[variable, chosen[offset + lane]]
             for row in range(len(pack.inputs)):
-                pack.inputs[row, lane] = inputs[row, offset + lane]
+                pack.inputs[row, lane] = inputs[row, chosen[offset + lane]]
         began, kicks = 0.0, ZERO
         _settle_all(model, pack, fates, began)
         if len(trace.points):

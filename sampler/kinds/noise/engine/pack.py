@@ -106,6 +106,7 @@ class Fates(NamedTuple):
     """Each array has its samples last."""
 
     first: int  # the number of the first sample
+    is_valid: NDArray[np.bool_]  # the others are not followed
     ended: Floats
     lost: Floats  # the number of the variable that ended the trajectory, or NaN
     fixed: Floats  # (variable, sample): when it was first at its ceiling in every patch, or NaN

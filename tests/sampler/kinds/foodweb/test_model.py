@@ -148,6 +148,21 @@ def test_bad_settings(changes, message):
         sampler.sample(pond(**changes))
 
 
+def test_an_expression_is_held_to_its_bounds_in_each_sample():
+    sweep = {"link_variation": {"grid": [0, 2, 3]}, "mass_ratio": "20*(link_variation - 1)^2"}
+    rows = sampler.sample(pond(samples=1, **sweep))
+    assert list(rows.status) == ["accepted", "invalid", "accepted"]
+    assert list(rows.stable.isna()) == list(rows.leading_real.isna()) == [False, True, False]
+    assert sampler.plot_sample(rows, 1).get_suptitle().startswith("Sample 1:")
+
+
+def test_a_web_is_invalid_if_any_of_its_own_species_has_a_trait_out_of_bounds():
+    """Each species' share exceeds 1 with a chance of 0.05."""
+    job = NICHE | {"species": {"values": [4, 20]}, "predation_share": "phi/0.95", "samples": 2000}
+    shares = sampler.sample(job).eval("status == 'invalid'").to_numpy().reshape(-1, 2).mean(axis=0)
+    assert shares == pytest.approx([1 - 0.95**4, 1 - 0.95**20], abs=0.035)
+
+
 def test_nodes_give_species_their_own_values_and_turn_diets_into_flows():
     nodes = "name,mass,biomass,consumption,gamma\nalga,1,50,,\nmoss,1,9,,\nmidge,16,1,30,0.7\n"
     nodes += "snail,81,20,3,\nnewt,625,2,4,\npike,10000,1,2,"

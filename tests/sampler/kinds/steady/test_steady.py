@@ -211,6 +211,21 @@ def test_bad_models(key, value, message):
     assert read_study(PREDATOR_PREY, [("parameters.share_f_x", "1 - beta")]).total == 51 * 51 * 3
 
 
+@pytest.mark.parametrize("store", ["rows", "summary"])
+def test_shares_and_turnovers_are_checked_in_each_sample(store):
+    """All is well at both ends of the sweep, which are all that the trial draws see."""
+    job = PREDATOR_PREY | {"store": store}
+    job["parameters"] = job["parameters"] | {
+        "k": {"grid": [0, 4, 5]},
+        **{"beta": 0.5, "f_x": 1, "m_y": 1},
+        "share_f_x": "0.5 + 0.1*max(0, 1 - abs(k - 1))",
+        "alpha_y": "abs(k - 3) - 0.5",
+    }
+    study = read_study(job)
+    statuses = [study.statuses[code] for code in study.compute(0, 5).status]
+    assert statuses == ["accepted", "invalid", "accepted", "invalid", "accepted"]
+
+
 def specific(equations, start, parameters=None, **job):
     model = {"equations": equations, "start": dict(zip(equations, start, strict=True))}
     return {"kind": "steady", "seed": 1, "model": model, "parameters": parameters or {}, **job}
