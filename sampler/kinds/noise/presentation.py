@@ -12,7 +12,7 @@ from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.analysis.presentation import Section
 from sampler.core.study import ACCEPTED
-from sampler.kinds.noise.paths import path_figure
+from sampler.kinds.noise.path_figure import path_figure
 from sampler.kinds.noise.study import EXTINCT, NoiseStudy
 from sampler.kinds.noise.survival import decay_rate, survival_curve
 from sampler.kinds.shared.figures import side_legends

@@ -3,8 +3,9 @@
 import numpy as np
 
 from sampler.core.arrays import Floats, Integers, Mask
-from sampler.kinds.noise.engine.following import simulate
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.integrator import simulate
+from sampler.kinds.noise.engine.traces import Trace
+from sampler.kinds.noise.engine.workspace import (
     FIELDS,
     KICKS_IN_A_DRAW,
     LANES,
@@ -13,7 +14,6 @@ from sampler.kinds.noise.engine.pack import (
     Model,
     Pack,
 )
-from sampler.kinds.noise.engine.tracing import Trace
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.kinds.noise.schemes import Scheme
 from sampler.numerics.kernels.assembly import Compiled

@@ -18,8 +18,8 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from sampler.core.arrays import Mask
-from sampler.kinds.noise.engine import pack
-from sampler.kinds.noise.engine.pack import BEFORE, FLAG, GONE, MIGRATION, STAGE, STATE
+from sampler.kinds.noise.engine import workspace
+from sampler.kinds.noise.engine.workspace import BEFORE, FLAG, GONE, MIGRATION, STAGE, STATE
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import TIME
@@ -31,7 +31,7 @@ from sampler.numerics.kernels.assembly import Assembly, Compiled, Operand, Vecto
 from sampler.numerics.kernels.duals import Dual
 
 _CLOCK, _PATCH, _INPUTS, _OTHER = range(4)
-_SLOPES = (pack.FIRST_SLOPE, pack.SECOND_SLOPE, pack.THIRD_SLOPE)
+_SLOPES = (workspace.FIRST_SLOPE, workspace.SECOND_SLOPE, workspace.THIRD_SLOPE)
 # Where in the step each stage lies. It gets there along the slope of the stage before.
 _NODES = (0.0, 0.5, 0.5, 1.0)
 # The second change of slope over the first is half the step times the fastest rate. The method
@@ -49,9 +49,11 @@ class Scheme:
         self._floored = set(itertools.compress(problem.system.variables, has_floor))
         self._problem, self._symbols = problem, problem.system.symbols
         self._size, self._patches = len(self._symbols), len(problem.spec.model.laplacian)
-        self.code = Assembly(4, row_length=pack.LANES, is_repeated=True)
+        self.code = Assembly(4, row_length=workspace.LANES, is_repeated=True)
         self._passed_on: dict[tuple[int, int], Vector] = {}  # from stage to stage, in registers
-        self._time, self._length = (self.code.shared(_CLOCK, i) for i in (pack.TIME, pack.LENGTH))
+        self._time, self._length = (
+            self.code.shared(_CLOCK, i) for i in (workspace.TIME, workspace.LENGTH)
+        )
 
     def stages(self, numbers: Sequence[int]) -> Compiled:
         """Some stages of classical Runge–Kutta. The last one moves the state."""
@@ -79,9 +81,11 @@ class Scheme:
 
     def kick(self) -> Compiled:
         """The other array has the sources' normal numbers."""
-        root, strengths = self.code.shared(_CLOCK, pack.ROOT_OF_LENGTH), self._strengths()
+        root, strengths = self.code.shared(_CLOCK, workspace.ROOT_OF_LENGTH), self._strengths()
         for i, x in enumerate(self._symbols):
-            normals = (self.code.read(_OTHER, 2 * pack.KICKS_IN_A_DRAW * k) for k in strengths[i])
+            normals = (
+                self.code.read(_OTHER, 2 * workspace.KICKS_IN_A_DRAW * k) for k in strengths[i]
+            )
             terms = (g.value * z for g, z in zip(strengths[i].values(), normals, strict=True))
             shock = self._total(terms) * root
             before, (variance, steepness) = self._read(STATE, i), self._spread(i, strengths[i])
@@ -93,11 +97,11 @@ class Scheme:
                 distance = is_nearer.choose(gap, before)
                 has_arrived = is_nearer.choose(gap > -GONE, has_arrived)
             if any(g.has(x) for g in self._problem.strengths_on(x).values()):
-                self._write(pack.SHOCK, i, shock)
+                self._write(workspace.SHOCK, i, shock)
                 move, is_near = self._curved_move(x, distance, shock, variance, steepness)
             else:
                 move = shock
-                is_near = distance * (distance + move) < variance * (pack.SAFE_EXPONENT / 2)
+                is_near = distance * (distance + move) < variance * (workspace.SAFE_EXPONENT / 2)
             flag = (is_near | has_arrived).choose(
                 float(self._has_floor(i) or self._has_ceiling(i)), 0.0
             )
@@ -111,7 +115,7 @@ class Scheme:
     def velocity(self) -> Compiled:
         """At the state, into the first slope."""
         for i, slope in enumerate(self._velocities(STATE, self._time)):
-            self._write(pack.FIRST_SLOPE, i, slope)
+            self._write(workspace.FIRST_SLOPE, i, slope)
         return self.code.compile()
 
     def noise(self) -> Compiled:
@@ -128,14 +132,16 @@ class Scheme:
             self._spread(i, own)
             if i in tied:
                 shared = self._total(g.value * flagged[k] for k, g in own.items())
-                self._write(pack.SHOCK, i, shared * self._length)
+                self._write(workspace.SHOCK, i, shared * self._length)
         return self.code.compile()
 
     def observe(self) -> Compiled:
         """From the whole table into the other array."""
         problem, values = self._problem, {}
         for i, x in enumerate(self._symbols):
-            each = [self._read(patch * pack.FIELDS + STATE, i) for patch in range(self._patches)]
+            each = [
+                self._read(patch * workspace.FIELDS + STATE, i) for patch in range(self._patches)
+            ]
             # A kick near a bound may have left a trifle beyond it, which only a total must keep.
             if x not in problem.tied:
                 each = [self._within(i, value, 0.0, 0.0) for value in each]
@@ -150,7 +156,7 @@ class Scheme:
 
     def normals(self) -> Compiled:
         """Box and Muller's method, on pairs of uniform numbers in the other array, in place."""
-        for row in range(0, pack.KICKS_IN_A_DRAW, 2):
+        for row in range(0, workspace.KICKS_IN_A_DRAW, 2):
             pair = elementary.normal_pair(*(self.code.read(_OTHER, row + i) for i in range(2)))
             for i, normal in enumerate(pair):
                 self.code.write(_OTHER, row + i, normal)
@@ -163,7 +169,7 @@ class Scheme:
         is_suspect = (change > abs(second - first) * _STIFF) & (
             change * self._length > (abs(before) + abs(after)) * _NOTICEABLE
         )
-        is_suspect |= ~(abs(after) < pack.LARGEST)
+        is_suspect |= ~(abs(after) < workspace.LARGEST)
         if self._has_floor(i):
             is_suspect |= (before > GONE) & ~(after > 0.0)
             after = ((before >= 0.0) & ~(before > GONE) & (after < 0.0)).choose(0.0, after)
@@ -195,7 +201,7 @@ class Scheme:
         )
         logarithmic = _logarithmic_move(distance, _inverse(distance), shock, variance)
         move = is_logarithmic.choose(logarithmic, move)
-        return move, is_near & ~(order > 1 - pack.ORDER_TOLERANCE)
+        return move, is_near & ~(order > 1 - workspace.ORDER_TOLERANCE)
 
     def _spread(self, i: int, strengths: dict[int, Dual]) -> tuple[Vector, Vector]:
         """Write and return the variable's variance and steepness."""
@@ -214,8 +220,8 @@ class Scheme:
             steepness = order * _inverse(self._inside(STATE, i)) if order else self.code.vector(0.0)
         variance = squares * self._length
         steepness = (variance > 0.0).choose(steepness, 0.0)
-        self._write(pack.VARIANCE, i, variance)
-        self._write(pack.STEEPNESS, i, steepness)
+        self._write(workspace.VARIANCE, i, variance)
+        self._write(workspace.STEEPNESS, i, steepness)
         return variance, steepness
 
     def _velocities(self, field: int, time: Vector) -> list[Vector]:
@@ -243,7 +249,9 @@ class Scheme:
         return recorder(self.code, given | values | {TIME: Dual(time)})
 
     def _inside(self, field: int, i: int) -> Vector:
-        return self._within(i, self._read(field, i), pack.ABOVE_ZERO, pack.SHARE_BELOW_CEILING)
+        return self._within(
+            i, self._read(field, i), workspace.ABOVE_ZERO, workspace.SHARE_BELOW_CEILING
+        )
 
     def _within(self, i: int, value: Vector, least: float, margin: float) -> Vector:
         """The value, moved inside its variable's bounds. NaN stays as it is."""

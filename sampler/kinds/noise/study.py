@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from sampler.core.errors import InputError
 from sampler.core.study import ACCEPTED, Column, Extent, Role, Rows, Stability, StepChange, Words
-from sampler.kinds.noise.halving import LEAST_PAIRS, step_changes
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.kinds.noise.spec import NoiseSpec
 from sampler.kinds.noise.step_check import missed_pulses
+from sampler.kinds.noise.step_convergence import LEAST_PAIRS, step_changes
 from sampler.kinds.shared.study import ParameterStudy, without_clashes
 from sampler.statistics.fates import FIXED
 
 if TYPE_CHECKING:
-    from sampler.kinds.noise.engine.tracing import Trace
+    from sampler.kinds.noise.engine.traces import Trace
     from sampler.kinds.noise.sampling import NoiseSampler
 
 # A path has a point for each step, or as many as these allow.

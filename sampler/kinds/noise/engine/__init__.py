@@ -1,1 +1,1 @@
-"""The kernel that follows Itô trajectories. `following` is its way in."""
+"""The kernel that follows Itô trajectories. `integrator` is its way in."""

@@ -15,7 +15,21 @@ evaluation of the model serves them all.
 import math
 
 from sampler.kinds.noise.engine.bessel import power_step, root_step
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.near_bound import (
+    Place,
+    Site,
+    end_at,
+    end_with_inflow,
+    fill_column,
+    nearer_bound,
+    new_stream,
+    ordinary_kick,
+    place_in,
+    probed_noise,
+)
+from sampler.kinds.noise.engine.substeps import begin_parts, take_parts
+from sampler.kinds.noise.engine.trial_states import evaluate_probes, probe
+from sampler.kinds.noise.engine.workspace import (
     BEFORE,
     DISTANCE,
     FIRST_SLOPE,
@@ -30,20 +44,6 @@ from sampler.kinds.noise.engine.pack import (
     Model,
     Pack,
 )
-from sampler.kinds.noise.engine.places import (
-    Place,
-    Site,
-    end_at,
-    end_with_inflow,
-    fill_column,
-    nearer_bound,
-    new_stream,
-    ordinary_kick,
-    place_in,
-    probed_noise,
-)
-from sampler.kinds.noise.engine.probes import evaluate_probes, probe
-from sampler.kinds.noise.engine.refining import begin_parts, take_parts
 from sampler.numerics.kernels.jit import ZERO, step
 from sampler.numerics.kernels.variates import uniform
 from sampler.numerics.kernels.vectors import next_lane

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sampler.core.arrays import Floats, Integers
-from sampler.kinds.noise.engine.pack import KICKS_IN_A_DRAW, Model, Pack, blocks_for, evaluate
+from sampler.kinds.noise.engine.workspace import KICKS_IN_A_DRAW, Model, Pack, blocks_for, evaluate
 from sampler.numerics.kernels.bulk_streams import philox4x32, to_open_uniform
 from sampler.numerics.kernels.jit import ZERO, never_inline, routine, step
 

@@ -7,7 +7,8 @@ inflow, it starts from and ends at half a step's inflow less. That may lie just 
 import math
 from typing import NamedTuple
 
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.trial_states import place_probe
+from sampler.kinds.noise.engine.workspace import (
     ABOVE_ZERO,
     BEFORE,
     BOUND,
@@ -24,7 +25,6 @@ from sampler.kinds.noise.engine.pack import (
     Pack,
     ceiling_of,
 )
-from sampler.kinds.noise.engine.probes import place_probe
 from sampler.numerics.kernels.jit import step
 from sampler.numerics.kernels.variates import PURPOSES, Stream
 

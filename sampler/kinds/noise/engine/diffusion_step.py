@@ -3,7 +3,8 @@
 import math
 
 from sampler.kinds.noise.engine.boundaries import redo_kicks
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.near_bound import Site
+from sampler.kinds.noise.engine.workspace import (
     FLAG,
     KICKS_IN_A_DRAW,
     LENGTH,
@@ -18,7 +19,6 @@ from sampler.kinds.noise.engine.pack import (
     lanes_set_in,
     settle,
 )
-from sampler.kinds.noise.engine.places import Site
 from sampler.numerics.kernels.jit import ZERO, step
 from sampler.numerics.kernels.vectors import next_lane
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sampler.core.arrays import Floats, Integers
-from sampler.kinds.noise.engine.pack import STATE, Model, Pack
+from sampler.kinds.noise.engine.workspace import STATE, Model, Pack
 from sampler.numerics.kernels.jit import step
 
 

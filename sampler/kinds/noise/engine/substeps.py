@@ -8,8 +8,19 @@ import math
 
 from sampler.core.arrays import Floats
 from sampler.kinds.noise.engine.bessel import root_step
+from sampler.kinds.noise.engine.near_bound import (
+    Place,
+    Site,
+    end_with_inflow,
+    first_purpose,
+    new_stream,
+    ordinary_kick,
+    place_in,
+    probed_noise,
+)
 from sampler.kinds.noise.engine.normals import fill_normals
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.trial_states import blocks_around, evaluate_probes
+from sampler.kinds.noise.engine.workspace import (
     BOUND,
     CLOSEST,
     DISTANCE,
@@ -25,17 +36,6 @@ from sampler.kinds.noise.engine.pack import (
     Model,
     Pack,
 )
-from sampler.kinds.noise.engine.places import (
-    Place,
-    Site,
-    end_with_inflow,
-    first_purpose,
-    new_stream,
-    ordinary_kick,
-    place_in,
-    probed_noise,
-)
-from sampler.kinds.noise.engine.probes import blocks_around, evaluate_probes
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import broadcast, load, store
 from sampler.numerics.kernels.jit import step

@@ -8,7 +8,8 @@ pass for an extinction.
 import numpy as np
 
 from sampler.core.arrays import Floats
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.trial_states import probe
+from sampler.kinds.noise.engine.workspace import (
     ABOVE_ZERO,
     BEFORE,
     DIVERGED,
@@ -29,7 +30,6 @@ from sampler.kinds.noise.engine.pack import (
     flagged_lanes,
     settle,
 )
-from sampler.kinds.noise.engine.probes import probe
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import broadcast, load, store
 from sampler.numerics.kernels.jit import ZERO, routine, step

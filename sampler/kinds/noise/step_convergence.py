@@ -13,7 +13,7 @@ import numpy as np
 from sampler.core.study import StepChange
 
 if TYPE_CHECKING:
-    from sampler.kinds.noise.engine.pack import Fates
+    from sampler.kinds.noise.engine.workspace import Fates
 
 LEAST_PAIRS = 30
 # Rounding, and the error of Runge and Kutta's method where there is no noise, are below this.

@@ -8,10 +8,11 @@ conserved quantity stays conserved, where Euler's method would spiral outwards.
 import math
 
 from sampler.core.arrays import Floats, Indices
-from sampler.kinds.noise.engine.drift import drift
-from sampler.kinds.noise.engine.kicks import kick
+from sampler.kinds.noise.engine.diffusion_step import kick
+from sampler.kinds.noise.engine.drift_step import drift
 from sampler.kinds.noise.engine.normals import draw, kicks_in_a_draw
-from sampler.kinds.noise.engine.pack import (
+from sampler.kinds.noise.engine.traces import Trace, record
+from sampler.kinds.noise.engine.workspace import (
     ALIVE,
     LANES,
     STATE,
@@ -23,7 +24,6 @@ from sampler.kinds.noise.engine.pack import (
     evaluate,
     settle,
 )
-from sampler.kinds.noise.engine.tracing import Trace, record
 from sampler.numerics.kernels.jit import ZERO, kernel, routine, step
 
 # Keeps rounding from adding a step to a stretch that is a whole number of them long.

@@ -1,6 +1,6 @@
 """The model, evaluated in the columns of `probed` with another value of one variable."""
 
-from sampler.kinds.noise.engine.pack import BEFORE, BLOCKS, FLAG, STATE, Pack
+from sampler.kinds.noise.engine.workspace import BEFORE, BLOCKS, FLAG, STATE, Pack
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.jit import ZERO, call, step
 from sampler.numerics.kernels.vectors import highest_lane, lowest_lane
