@@ -11,7 +11,7 @@ from sampler.core.arrays import Floats
 from sampler.jobs.reading import read_study
 
 TRAJECTORIES, STEPS, STEP, SIGMA = 4096, 2000, 0.01, 0.01
-KICK = SIGMA * math.sqrt(STEP)  # the standard deviation of one step's noise
+STEP_DEVIATION = SIGMA * math.sqrt(STEP)  # the standard deviation of one step's noise
 # How many trajectories advance side by side. Each peer gets whichever width suits it best.
 NUMBA_WIDTHS, NUMPY_WIDTHS = (64, 256, 1024), (2048, 4096, 8192)
 # As in moduli, a Brownian bridge whose exponent is beyond this is taken not to cross zero.
@@ -67,8 +67,8 @@ def with_numpy(width: int) -> Floats:
     (a, b), is_alive = np.ones((2, width)), np.ones(width, bool)
     for _ in range(STEPS):
         a, b = runge_kutta(a, b)
-        a += random.normal(0, KICK, width)
-        b += random.normal(0, KICK, width)
+        a += random.normal(0, STEP_DEVIATION, width)
+        b += random.normal(0, STEP_DEVIATION, width)
         is_alive &= np.minimum(a, b) > 0
     return a[is_alive]
 
@@ -92,8 +92,8 @@ def _follow(random: np.random.Generator, width: int) -> Floats:
         for population in (a, b):
             for i in range(width):
                 before = population[i]
-                population[i] = after = before + KICK * random.standard_normal()
-                exponent = 2 / KICK**2 * before * after
+                population[i] = after = before + STEP_DEVIATION * random.standard_normal()
+                exponent = 2 / STEP_DEVIATION**2 * before * after
                 if exponent < SAFE and random.random() < math.exp(-exponent):
                     is_alive[i] = False
     return a[is_alive]

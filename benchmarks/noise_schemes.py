@@ -15,22 +15,24 @@ TRAJECTORIES, STEPS, STEP = 4096, 1000, 0.01
 ROOT = math.sqrt(STEP)
 # NumPy gets whichever number of trajectories side by side suits it best.
 WIDTHS = (4096, 16384)
-# As in moduli: zero is near within this many standard deviations, and a part moves by this share.
-NEAR, CHANGE_IN_A_PART = 3, 0.2
+# As in moduli, zero is near within this many standard deviations.
+NEAR = 3
+# As in moduli, a substep moves by this share.
+CHANGE_IN_A_SUBSTEP = 0.2
 POWER = 0.75
 AGREEMENT = 4  # standard errors
 
 
-def logarithmic_kick(random: np.random.Generator, x: Floats) -> Floats:
+def logarithmic_step(random: np.random.Generator, x: Floats) -> Floats:
     return x * np.exp(2 * ROOT * random.standard_normal(x.shape) - 2 * STEP)
 
 
-def milstein(x: Floats, spread: Floats, order: Any, z: Floats) -> Floats:
-    bend = order / 2 * spread * spread / x
-    return x + spread * z + bend * (z * z - 1)
+def milstein(x: Floats, deviation: Floats, order: Any, z: Floats) -> Floats:
+    bend = order / 2 * deviation * deviation / x
+    return x + deviation * z + bend * (z * z - 1)
 
 
-def root_kick(random: np.random.Generator, x: Floats) -> Floats:
+def root_step(random: np.random.Generator, x: Floats) -> Floats:
     near = np.flatnonzero(x < NEAR**2 * STEP)
     centres = np.maximum(x[near] - STEP / 2, 0) * (4 / STEP)
     z = random.standard_normal(x.shape)
@@ -39,38 +41,41 @@ def root_kick(random: np.random.Generator, x: Floats) -> Floats:
     return x
 
 
-def power_kick(random: np.random.Generator, x: Floats) -> Floats:
-    spread, z = ROOT * x**POWER, random.standard_normal(x.shape)
-    near = np.flatnonzero(x < NEAR * spread)
-    start, centres = x[near], (x[near] / (spread[near] * (1 - POWER))) ** 2
-    x = milstein(x, spread, POWER, z)
+def power_step(random: np.random.Generator, x: Floats) -> Floats:
+    deviation, z = ROOT * x**POWER, random.standard_normal(x.shape)
+    near = np.flatnonzero(x < NEAR * deviation)
+    start, centres = x[near], (x[near] / (deviation[near] * (1 - POWER))) ** 2
+    x = milstein(x, deviation, POWER, z)
     left = centres - 2 * random.standard_gamma(0.5 / (1 - POWER), len(near))
     growth = random.noncentral_chisquare(2, np.maximum(left, 0)) / centres * (left > 0)
     x[near] = start * growth ** (0.5 / (1 - POWER))
     return x
 
 
-def refined_kick(random: np.random.Generator, x: Floats) -> Floats:
+def refined_step(random: np.random.Generator, x: Floats) -> Floats:
     """The variance is X + 4 X², whose order rises from ½ to 1."""
 
-    def spread_and_order(y: Floats) -> tuple[Floats, Floats]:
+    def deviation_and_order(y: Floats) -> tuple[Floats, Floats]:
         return np.sqrt(STEP * y * (1 + 4 * y)), (0.5 + 4 * y) / (1 + 4 * y)
 
-    spread, order = spread_and_order(x := np.maximum(x, 1e-150))
-    near, z = np.flatnonzero(x < NEAR * spread), random.standard_normal(x.shape)
+    deviation, order = deviation_and_order(x := np.maximum(x, 1e-150))
+    near, z = np.flatnonzero(x < NEAR * deviation), random.standard_normal(x.shape)
     y, left = np.maximum(x[near] - STEP / 2, 1e-150), np.ones(len(near))
-    ratio = spread / x
-    x = np.where(order > 0.75, x * np.exp(ratio * (z - ratio / 2)), milstein(x, spread, order, z))
+    ratio = deviation / x
+    x = np.where(
+        order > 0.75, x * np.exp(ratio * (z - ratio / 2)), milstein(x, deviation, order, z)
+    )
     while len(near):
-        (spread, order), reach = spread_and_order(y), CHANGE_IN_A_PART * y
-        part = np.minimum(np.minimum((reach / spread) ** 2, reach / STEP), left)
+        (deviation, order), reach = deviation_and_order(y), CHANGE_IN_A_SUBSTEP * y
+        substep = np.minimum(np.minimum((reach / deviation) ** 2, reach / STEP), left)
         root = np.flatnonzero(order < 0.55)
-        scale = spread[root] ** 2 * left[root] / (4 * y[root])
+        scale = deviation[root] ** 2 * left[root] / (4 * y[root])
         exact = scale * random.noncentral_chisquare(STEP * left[root] / scale, y[root] / scale)
-        size, gained, z = spread * np.sqrt(part) / y, STEP * part, random.standard_normal(y.shape)
+        size, gained = deviation * np.sqrt(substep) / y, STEP * substep
+        z = random.standard_normal(y.shape)
         bend = order * size * size
         linear = size * (1 + order * gained / (2 * y) + bend * (order - 1) / 4)
-        y, left = y * (1 + linear * z + bend / 2 * (z * z - 1)) + gained, left - part
+        y, left = y * (1 + linear * z + bend / 2 * (z * z - 1)) + gained, left - substep
         y[root], left[root] = exact, 0
         x[near] = y - STEP / 2
         near, y, left = (each[left > 0] for each in (near, y, left))
@@ -82,7 +87,7 @@ def epidemic(state: Floats) -> Floats:
     return np.array([-infection, infection - recovery, recovery])
 
 
-def kick_of_rates(random: np.random.Generator, state: Floats) -> Floats:
+def step_of_rates(random: np.random.Generator, state: Floats) -> Floats:
     """This outbreak stays far from zero, so the exact step is left out."""
     z = random.standard_normal((2, state.shape[1]))
     infections = np.sqrt(5e-4 * STEP * state[0] * state[1]) * z[0]
@@ -96,7 +101,7 @@ def kick_of_rates(random: np.random.Generator, state: Floats) -> Floats:
 class Case(NamedTuple):
     model: dict[str, Any]
     drift: Callable[[Floats], Floats]
-    kick: Callable[[np.random.Generator, Floats], Floats]
+    diffusion_step: Callable[[np.random.Generator, Floats], Floats]
 
 
 def single(drift: str, noise: str) -> dict[str, Any]:
@@ -105,11 +110,11 @@ def single(drift: str, noise: str) -> dict[str, Any]:
 
 CASES = {
     "in the logarithm": Case(
-        single("4*X*(1 - X)", "2*X"), lambda x: 4 * x * (1 - x), logarithmic_kick
+        single("4*X*(1 - X)", "2*X"), lambda x: 4 * x * (1 - x), logarithmic_step
     ),
-    "square root": Case(single("1 - X", "sqrt(X)"), lambda x: 1 - x, root_kick),
-    "another power": Case(single("1 - X", f"X^{POWER}"), lambda x: 1 - x, power_kick),
-    "refined": Case(single("1 - X", "sqrt(X + 4*X^2)"), lambda x: 1 - x, refined_kick),
+    "square root": Case(single("1 - X", "sqrt(X)"), lambda x: 1 - x, root_step),
+    "another power": Case(single("1 - X", f"X^{POWER}"), lambda x: 1 - x, power_step),
+    "refined": Case(single("1 - X", "sqrt(X + 4*X^2)"), lambda x: 1 - x, refined_step),
     "on rates": Case(
         {
             "equations": {"X": "-infection", "I": "infection - recovery", "R": "recovery"},
@@ -119,7 +124,7 @@ CASES = {
             "absorbing": ["I"],
         },
         epidemic,
-        kick_of_rates,
+        step_of_rates,
     ),
 }
 
@@ -136,7 +141,7 @@ def with_numpy(case: Case, width: int) -> Floats:
     random, starts = np.random.Generator(np.random.SFC64(1)), list(case.model["start"].values())
     state = runge_kutta(np.outer(starts, np.ones(width)).squeeze(), STEP / 2)
     for left in range(STEPS, 0, -1):
-        state = runge_kutta(case.kick(random, state), STEP if left > 1 else STEP / 2)
+        state = runge_kutta(case.diffusion_step(random, state), STEP if left > 1 else STEP / 2)
     return np.atleast_2d(state)[0]
 
 

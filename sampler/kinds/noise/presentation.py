@@ -18,8 +18,19 @@ from sampler.kinds.noise.survival import decay_rate, survival_curve
 from sampler.kinds.shared.figures import side_legends
 from sampler.kinds.shared.presentation import ModelPresentation
 
-_MOST_CURVES, _MOST_OBSERVABLES, _MOST_TABLE_ROWS = 7, 4, 200
-_MOST_VALUES, _SECONDS_TO_RECOMPUTE = 20_000_000, 10
+# More curves in a panel could not be told apart.
+_MOST_CURVES = 7
+# A page has room for this many histograms, and this many decay rates.
+_MOST_OBSERVABLES = 4
+_MOST_TABLE_ROWS = 200
+# The figures read at most this many floats of the rows: 160 MB.
+_MOST_VALUES = 20_000_000
+# A run that stores no rows computes some again, for this long.
+_SECONDS_TO_RECOMPUTE = 10
+# An observable beyond this size has blown up, and would spoil its histogram's bins.
+_LARGEST_DRAWN = 1e100
+# One whose values differ by less than this share is constant but for rounding.
+_ROUNDING = 1e-12
 
 
 class NoisePresentation(ModelPresentation[NoiseStudy]):
@@ -41,15 +52,15 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
 
     @property
     def _curves(self) -> dict[str | None, pd.DataFrame]:
+        """A few of those groups, evenly spread, by their labels in a legend."""
         points = list(self._groups)
         chosen = np.unique(np.linspace(0, len(points) - 1, _MOST_CURVES).round().astype(int))
-        return {
-            ", ".join(
-                f"{drawing.label_of(c)} = {v:.3g}" for c, v in zip(self.grids, point, strict=True)
-            )
-            or None: self._groups[point]
-            for point in (points[index] for index in chosen)
-        }
+        curves: dict[str | None, pd.DataFrame] = {}
+        for index in chosen:
+            values = zip(self.grids, points[index], strict=True)
+            label = ", ".join(f"{drawing.label_of(grid)} = {value:.3g}" for grid, value in values)
+            curves[label or None] = self._groups[points[index]]
+        return curves
 
     def sections(self) -> Iterator[Section]:
         if not self._groups:
@@ -108,8 +119,8 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
                 times, low, high, where=share > 0, color=style["color"], alpha=0.2, lw=0
             )
         panels[0].set(xlabel="time $t$", ylabel="share surviving", yscale="log")
-        for axes in panels[1:]:
-            x = rates[self.grids[0].name]
+        if has_sweep:
+            axes, x = panels[1], rates[self.grids[0].name]
             axes.plot(x, rates["decay rate"], "o", color=drawing.BLUE)
             axes.vlines(x, rates["95% from"], rates["95% to"], color=drawing.BLUE)
             axes.set(xlabel=drawing.label_of(self.grids[0]), ylabel="decay rate", ylim=(0, None))
@@ -146,9 +157,11 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
                 label: rows[self.study.observations(name)].to_numpy().ravel()
                 for label, rows in self._curves.items()
             }
-            pooled = {label: values[abs(values) < 1e100] for label, values in pooled.items()}
+            pooled = {
+                label: values[abs(values) < _LARGEST_DRAWN] for label, values in pooled.items()
+            }
             every = np.concatenate(list(pooled.values()))
-            if not len(every) or np.ptp(every) <= 1e-12 * abs(every).max():
+            if not len(every) or np.ptp(every) <= _ROUNDING * abs(every).max():
                 drawing.say_empty(
                     axes, f"always {every[0]:.6g}" if len(every) else "no finite value"
                 )

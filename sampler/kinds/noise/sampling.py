@@ -6,20 +6,19 @@ from sampler.core.arrays import Floats, Integers, Mask
 from sampler.kinds.noise.engine.integrator import simulate
 from sampler.kinds.noise.engine.traces import Trace
 from sampler.kinds.noise.engine.workspace import (
+    CLOCK_ENTRIES,
     FIELDS,
-    KICKS_IN_A_DRAW,
     LANES,
-    NEAR_ROWS,
+    SLOT_ROWS,
+    STEPS_IN_A_DRAW,
+    CompiledModel,
     Fates,
-    Model,
-    Pack,
+    Workspace,
 )
 from sampler.kinds.noise.problem import NoiseProblem
-from sampler.kinds.noise.schemes import Scheme
+from sampler.kinds.noise.schemes import STAGE_TIMES, Scheme
 from sampler.numerics.kernels.assembly import Compiled
 from sampler.numerics.kernels.memory import aligned_zeros
-
-_STAGES = 4
 
 
 class NoiseSampler:
@@ -32,7 +31,7 @@ class NoiseSampler:
         self._patches = len(problem.spec.model.laplacian)
         self._formulas = problem.parameters.compile([*problem.limits, *problem.parameters.symbols])
         # By which variables have a floor. A model holds only addresses, so its code is kept too.
-        self._models: dict[bytes, tuple[Model, list[Compiled]]] = {}
+        self._models: dict[bytes, tuple[CompiledModel, list[Compiled]]] = {}
 
     def sample(self, first: int, drawn: Floats, *, is_halved: bool = False) -> Fates:
         """Follow consecutive samples from number `first`, at the job's step or at half of it."""
@@ -72,32 +71,32 @@ class NoiseSampler:
             floors = has_floor[:, is_waiting.argmax()].copy()
             chosen = np.flatnonzero(is_waiting & (has_floor == floors[:, np.newaxis]).all(axis=0))
             model = self._model(floors)._replace(is_halved=is_halved)
-            simulate(model, self._new_pack(len(inputs)), chosen, starts, inputs, fates, trace)
+            simulate(model, self._new_workspace(len(inputs)), chosen, starts, inputs, fates, trace)
             is_waiting[chosen] = False
         return fates
 
-    def _model(self, has_floor: Mask) -> Model:
+    def _model(self, has_floor: Mask) -> CompiledModel:
         key = has_floor.tobytes()
         if key not in self._models:
             self._models.setdefault(key, self._compile(has_floor))
         return self._models[key][0]
 
-    def _compile(self, has_floor: Mask) -> tuple[Model, list[Compiled]]:
+    def _compile(self, has_floor: Mask) -> tuple[CompiledModel, list[Compiled]]:
         problem, spec = self._problem, self._problem.spec
         # Patches exchange migrants between the stages, and a lone patch takes all in one call.
-        every_stage = range(_STAGES)
+        every_stage = range(len(STAGE_TIMES))
         groups = [[stage] for stage in every_stage] if self._patches > 1 else [list(every_stage)]
-        stages = [Scheme(problem, has_floor).stages(group) for group in groups]
-        kick = Scheme(problem, has_floor).kick()
+        stages = [Scheme(problem, has_floor).drift_stages(group) for group in groups]
+        diffusion_step = Scheme(problem, has_floor).diffusion_step()
         velocity = Scheme(problem, has_floor).velocity()
         noise = Scheme(problem, has_floor).noise()
         observe = Scheme(problem, has_floor).observe()
         normals = Scheme(problem, has_floor).normals()
         laplacian = spec.model.laplacian
         links = np.argwhere(np.triu(laplacian, 1))
-        model = Model(
-            stages=np.array([stage.address for stage in stages]),
-            kick=kick.address,
+        model = CompiledModel(
+            drift_stages=np.array([stage.address for stage in stages]),
+            diffusion_step=diffusion_step.address,
             velocity=velocity.address,
             noise=noise.address,
             observe=observe.address,
@@ -111,41 +110,51 @@ class NoiseSampler:
             links=np.ascontiguousarray(links),
             weights=-laplacian[tuple(links.T)],
             stops=np.array([*spec.observation_times, spec.horizon]),
-            step=spec.step,
+            longest_step=spec.step,
             is_halved=False,
         )
-        return model, [*stages, kick, velocity, noise, observe, normals]
+        return model, [*stages, diffusion_step, velocity, noise, observe, normals]
 
-    def _new_pack(self, inputs: int) -> Pack:
-        patch, sources = (FIELDS, self._size, LANES), max(len(self._problem.sources), 1)
-        return Pack(
+    def _new_workspace(self, inputs: int) -> Workspace:
+        """`inputs` is the number of rows in `Workspace.inputs`."""
+        patch = FIELDS, self._size, LANES
+        # Even a model without noise needs an array of normal numbers to point to.
+        sources = max(len(self._problem.sources), 1)
+        return Workspace(
             in_use=np.zeros(1, np.int64),
             samples=np.zeros(LANES, np.int64),
             ended=np.zeros(LANES),
             inputs=aligned_zeros(inputs, LANES),
             table=aligned_zeros(self._patches, *patch),
-            spare=aligned_zeros(self._patches, *patch),
-            clock=np.zeros(4),
-            normals=aligned_zeros(self._patches, sources, 2 * KICKS_IN_A_DRAW, LANES),
+            substep_table=aligned_zeros(self._patches, *patch),
+            clock=np.zeros(CLOCK_ENTRIES),
+            normals=aligned_zeros(self._patches, sources, 2 * STEPS_IN_A_DRAW, LANES),
             observed=aligned_zeros(len(self._problem.observables), LANES),
             has_touched=np.zeros((self._patches, self._size, LANES), bool),
-            purposes=np.zeros(1, np.int64),
-            lanes=np.zeros(LANES, np.int64),
-            probed=aligned_zeros(*patch),
-            probed_inputs=aligned_zeros(inputs, LANES),
-            probed_samples=np.zeros(LANES, np.int64),
-            near=aligned_zeros(NEAR_ROWS, LANES),
-            part_normals=aligned_zeros(KICKS_IN_A_DRAW, LANES),
+            stream_position=np.zeros(1, np.int64),
+            slot_lanes=np.zeros(LANES, np.int64),
+            slot_samples=np.zeros(LANES, np.int64),
+            slots=aligned_zeros(SLOT_ROWS, LANES),
+            trial=aligned_zeros(*patch),
+            trial_inputs=aligned_zeros(inputs, LANES),
+            substep_normals=aligned_zeros(STEPS_IN_A_DRAW, LANES),
         )
 
     def _purposes(self) -> Integers:
-        """Purpose 0 draws the parameters. A variable has that of its row, and the rates follow."""
+        """The random stream of each Wiener process. Shape (patch, source).
+
+        Stream 0 draws the parameters. Then every variable of every patch has one, and then every
+        rate, whether or not it has noise. So giving noise to one changes no other's numbers.
+        """
         variables, rates = self._problem.system.variables, sorted(self._problem.system.rates)
-        patches, rows = np.arange(self._patches), self._size * self._patches
+        patches = np.arange(self._patches)
+        first_of_rates = 1 + self._size * self._patches
         purposes = np.zeros((self._patches, len(self._problem.sources)), np.int64)
-        for column, (name, _) in zip(purposes.T, self._problem.sources, strict=True):
-            if name in variables:
-                column[:] = 1 + patches * self._size + variables.index(name)
+        for column, source in enumerate(self._problem.sources):
+            if source.name in variables:
+                purposes[:, column] = 1 + patches * self._size + variables.index(source.name)
             else:
-                column[:] = 1 + rows + patches * len(rates) + rates.index(name)
+                purposes[:, column] = (
+                    first_of_rates + patches * len(rates) + rates.index(source.name)
+                )
         return purposes

@@ -42,7 +42,8 @@ def read_sources(system: System, noise: Mapping[str, Formula]) -> list[Source]:
     factors = _factors_of_rates(system, noisy_rates)
     factors |= {x.name: {x: sympy.S.One} for x in system.symbols}
     sources = []
-    for name in (name for name in (*system.variables, *noisy_rates) if name in noise):
+    noisy_variables = [name for name in system.variables if name in noise]
+    for name in (*noisy_variables, *noisy_rates):
         field = f"model.noise.{name}"
         if not factors[name]:
             raise InputError(field, "is a rate that no equation uses, so its noise moves nothing")
@@ -60,30 +61,32 @@ def _factors_of_rates(system: System, noisy: list[str]) -> dict[str, dict[Expr, 
 
     @functools.cache
     def factors_in(tree: Expr) -> dict[str, Expr]:
+        """What multiplies each noisy rate that occurs in the tree."""
         if tree.is_Symbol:
             inner = factors_in(system.written_rates[tree.name]) if tree.name in system.rates else {}
-            return inner | ({tree.name: sympy.S.One} if tree.name in noisy else {})
+            return inner | {tree.name: sympy.S.One} if tree.name in noisy else inner
         found = [(part, factors) for part in tree.args if (factors := factors_in(part))]
         if tree.is_Add:
             names = dict.fromkeys(name for _, factors in found for name in factors)
             return {n: sympy.Add(*(factors.get(n, 0) for _, factors in found)) for n in names}
         if tree.is_Mul and len(found) == 1:
-            rest = sympy.Mul(*(part for part in tree.args if part != found[0][0]))
-            return {name: rest * factor for name, factor in found[0][1].items()}
+            noisy_part, factors = found[0]
+            rest = sympy.Mul(*(part for part in tree.args if part != noisy_part))
+            return {name: rest * factor for name, factor in factors.items()}
         if found:
+            _, factors = found[0]
             raise InputError(
-                f"model.noise.{next(iter(found[0][1]))}",
+                f"model.noise.{next(iter(factors))}",
                 "white noise has no meaning inside a function, a power or a product with other "
                 "noise; give the noise to the whole term, or make it a variable of its own",
             )
         return {}
 
-    each = [factors_in(equation) if noisy else {} for equation in system.written]
-    return {
-        name: {
-            x: found[name]
-            for x, found in zip(system.symbols, each, strict=True)
-            if found.get(name, 0) != 0
-        }
-        for name in noisy
-    }
+    if not noisy:
+        return {}
+    by_rate: dict[str, dict[Expr, Expr]] = {name: {} for name in noisy}
+    for x, equation in zip(system.symbols, system.written, strict=True):
+        for name, factor in factors_in(equation).items():
+            if factor != 0:
+                by_rate[name][x] = factor
+    return by_rate

@@ -12,7 +12,10 @@ from sampler.kinds.shared.spec import ModelSpec
 from sampler.language.expressions import Formula, Name
 from sampler.language.variation import Variation
 
-MOST_OBSERVATIONS, MOST_UPDATES = 1000, 10**9
+# Each observable at each time is a column.
+MOST_OBSERVATIONS = 1000
+# Steps × variables × patches. One trajectory of this many takes some seconds.
+MOST_UPDATES = 10**9
 
 
 def _to_times(given: Any) -> Any:
@@ -90,4 +93,5 @@ class NoiseSpec(ModelSpec):
 
     @property
     def updates(self) -> float:
+        """How often one trajectory moves one variable in one patch."""
         return self.horizon / self.step * len(self.model.equations) * len(self.model.laplacian)

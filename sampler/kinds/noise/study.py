@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.core.errors import InputError
 from sampler.core.study import ACCEPTED, Column, Extent, Role, Rows, Stability, StepChange, Words
 from sampler.kinds.noise.problem import NoiseProblem
@@ -22,9 +22,19 @@ if TYPE_CHECKING:
     from sampler.kinds.noise.engine.traces import Trace
     from sampler.kinds.noise.sampling import NoiseSampler
 
-# A path has a point for each step, or as many as these allow.
-_MOST_PATH_POINTS, _MOST_VALUES = 100_000, 1 << 23
-_CHECKED_SHARE, _LEAST_CHECK_SECONDS, _MOST_CHECK_SECONDS = 0.02, 0.5, 30.0
+# A path has a point for each step, up to this many.
+_MOST_PATH_POINTS = 100_000
+# A path, or the check of the step, holds at most this many floats: 64 MiB.
+_MOST_VALUES = 1 << 23
+# The check of the step follows this share of the samples again, but for no less and no longer than
+# these times.
+_CHECKED_SHARE = 0.02
+_LEAST_CHECK_SECONDS = 0.5
+_MOST_CHECK_SECONDS = 30.0
+# The rough cost of starting a trajectory, and of one step of one variable in one patch.
+_SECONDS_TO_START = 1e-7
+_SECONDS_PER_UPDATE = 5e-9
+# The column that names the population which ended a trajectory.
 EXTINCT = "extinct"
 
 
@@ -94,7 +104,7 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
 
     @property
     def seconds_per_sample(self) -> float:
-        return 1e-7 + 5e-9 * self.spec.updates
+        return _SECONDS_TO_START + _SECONDS_PER_UPDATE * self.spec.updates
 
     def describe(self) -> dict[str, list[str]]:
         problem = self.problem
@@ -112,8 +122,9 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         return [*super().warnings(), *self._missed_pulses]
 
     def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
-        horizon = f"To survive is to last until the horizon, t = {self.spec.horizon:g}."
-        return [horizon] * bool(self.problem.absorbing)
+        if not self.problem.absorbing:
+            return []
+        return [f"To survive is to last until the horizon, t = {self.spec.horizon:g}."]
 
     def advice(self, counts: Mapping[str, int], stable: int) -> list[str]:
         if not (diverged := counts["diverged"]):
@@ -138,6 +149,7 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
 
     def step_changes(self) -> list[StepChange]:
         """From the first samples: a small share of the run, and more where that costs little."""
+        # The trajectory at half the step costs twice as much as the other.
         pair_seconds = 3 * self.seconds_per_sample
         pairs = min(self.total, int(_LEAST_CHECK_SECONDS / pair_seconds))
         pairs = max(pairs, int(_CHECKED_SHARE * self.total), LEAST_PAIRS)
@@ -147,13 +159,14 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         if pairs < LEAST_PAIRS:
             return []
         drawn = self.parameters.draw(self.seed, 0, pairs)
-        whole, halved = (self.sampler.sample(0, drawn, is_halved=each) for each in (False, True))
+        whole = self.sampler.sample(0, drawn)
+        halved = self.sampler.sample(0, drawn, is_halved=True)
         observed = [self.observations(name) for name in self.problem.observables]
         with np.errstate(all="ignore"):
             return step_changes(whole, halved, observed, self.spec.horizon, self.total)
 
     def trace(self, row: Mapping[str, Any], bins: int, latest: int = 1) -> "Trace":
-        """Follow a row's sample again."""
+        """Follow a row's sample again, and keep `bins` stretches and the `latest` last steps."""
         end = row["extinction_time"]
         end = float(end) if end is not None and end >= 0 else math.inf
         sample, drawn = int(row["sample"]), self.parameters.of_row(row)
@@ -162,7 +175,8 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
             raise InputError(
                 "run", f"sample {sample} has no trajectory: {self.meanings['invalid']}"
             )
-        if not math.isclose(np.nan_to_num(fates.ended[0], nan=math.inf, posinf=math.inf), end):
+        new_end = math.inf if math.isnan(fates.ended[0]) else fates.ended[0]
+        if not math.isclose(new_end, end):
             raise InputError(
                 "run",
                 f"sample {sample} now meets another fate than its row has, because another version "
@@ -170,17 +184,20 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
             )
         return trace
 
-    def trajectory(self, row: Mapping[str, Any]) -> Mapping[str, NDArray[np.float64]]:
+    def trajectory(self, row: Mapping[str, Any]) -> Mapping[str, Floats]:
         """With patches, each variable's column is its mean, and `X_1`, `X_2`, … follow."""
         names = self.problem.system.variables
-        width = len(names) * len(self.spec.model.laplacian)
-        path = self.trace(row, min(_MOST_PATH_POINTS, _MOST_VALUES // width)).points
+        patches = len(self.spec.model.laplacian)
+        path = self.trace(
+            row, min(_MOST_PATH_POINTS, _MOST_VALUES // (len(names) * patches))
+        ).points
         path = path[~np.isnan(path[:, 0])]
-        values = path[:, 1:].reshape(len(path), width // len(names), len(names))
+        values = path[:, 1:].reshape(len(path), patches, len(names))
         found = {"t": path[:, 0], **dict(zip(names, values.mean(axis=1).T, strict=True))}
-        for patch in range(values.shape[1] if values.shape[1] > 1 else 0):
-            for name, column in zip(names, values[:, patch].T, strict=True):
-                found.setdefault(f"{name}_{patch + 1}", column)
+        if patches > 1:
+            for patch in range(patches):
+                for name, column in zip(names, values[:, patch].T, strict=True):
+                    found.setdefault(f"{name}_{patch + 1}", column)
         return found
 
     def compute(self, start: int, stop: int) -> Rows:

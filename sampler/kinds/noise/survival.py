@@ -3,23 +3,23 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
+from sampler.core.arrays import Floats
 from sampler.statistics import estimates
 from sampler.statistics.estimates import Estimate
 
-Times = NDArray[np.float64]
+# The rate rests on the later half of the extinctions, which must be at least two.
 _LEAST_EXTINCTIONS = 4
 
 
-def survival_curve(extinctions: Times, times: Times) -> list[Estimate]:
+def survival_curve(extinctions: Floats, times: Floats) -> list[Estimate]:
     """All censoring is at the horizon, so Kaplan and Meier's estimate is the plain share alive."""
     dead = np.searchsorted(np.sort(extinctions), times, side="right")
     return [estimates.share(len(extinctions) - count, len(extinctions)) for count in dead.tolist()]
 
 
-def decay_rate(extinctions: Times, horizon: float) -> Estimate:
+def decay_rate(extinctions: Floats, horizon: float) -> Estimate:
     """The rate of the exponential tail: late extinctions over all the time at risk.
 
     Survival starts with a plateau, so the tail is taken to begin at the median extinction.

@@ -1,172 +1,196 @@
-"""The kick of one variable near a bound, treated as its equation treats that bound.
+"""The diffusion step of one variable near a bound, treated as its equation treats that bound.
 
-Everything here is in terms of the distance to the bound, with the other variables frozen. By the
-local order of the noise:
+Everything here is in terms of the distance to the bound, with the other variables frozen. The
+method depends on the local order of the noise, the p for which g is in proportion to distance^p:
 
-- 0: the kick stands, and the Brownian bridge says whether it touched the bound on its way.
+- 0: the ordinary step stands, and the Brownian bridge says whether it touched the bound on its way.
 - ½: the noise and the inflow together have an exact law (Dornic, Chaté and Muñoz, 2005).
 - Any other that holds down to the bound: the noise alone has an exact law.
-- One that changes: the step is taken in parts that shorten towards the bound.
+- One that changes: the step is taken in substeps that shorten towards the bound.
 
-Each stage takes a set of columns, as bits, and passes on those that it leaves to the next. So one
-evaluation of the model serves them all.
+Each method takes a set of slots, and passes on those that it leaves to the next. So one evaluation
+of the model serves them all.
 """
 
 import math
 
-from sampler.kinds.noise.engine.bessel import power_step, root_step
+from sampler.kinds.noise.engine.bessel import power_noise_step, root_noise_step
 from sampler.kinds.noise.engine.near_bound import (
-    Place,
-    Site,
+    Component,
+    NearBound,
     end_at,
     end_with_inflow,
-    fill_column,
+    fill_slot,
+    move_trial,
     nearer_bound,
-    new_stream,
-    ordinary_kick,
-    place_in,
-    probed_noise,
+    open_stream,
+    ordinary_step,
+    read_slot,
+    trial_noise,
 )
-from sampler.kinds.noise.engine.substeps import begin_parts, take_parts
-from sampler.kinds.noise.engine.trial_states import evaluate_probes, probe
+from sampler.kinds.noise.engine.substeps import begin_substeps, take_substeps
+from sampler.kinds.noise.engine.trial_states import evaluate_trials, try_one_state
 from sampler.kinds.noise.engine.workspace import (
     BEFORE,
+    COVARIANCE,
     DISTANCE,
-    FIRST_SLOPE,
-    GONE,
     INFLOW,
+    LEAST_POPULATION,
     LENGTH,
     ORDER_TOLERANCE,
     SAFE_EXPONENT,
-    SHOCK,
     STATE,
     VARIANCE,
-    Model,
-    Pack,
+    VELOCITY,
+    CompiledModel,
+    Workspace,
 )
 from sampler.numerics.kernels.jit import ZERO, step
 from sampler.numerics.kernels.variates import uniform
 from sampler.numerics.kernels.vectors import next_lane
 
-# The noise is one power if its order is this nearly the same at this share of the distance.
-_SAME_ORDER, _FAR_CLOSER = 1e-3, 1e-4
+# The order is measured again at this share of the distance to the bound.
+_FAR_CLOSER = 1e-4
+# If it has changed by less than this there, the noise is taken to be one power of the distance.
+_SAME_ORDER = 1e-3
 
 
 @step
-def redo_kicks(model: Model, pack: Pack, site: Site, lanes: int) -> None:
-    count, fading = _bridges(model, pack, site, lanes)
-    changing = _powers(model, pack, site, _roots(model, pack, site, fading))
-    take_parts(model, pack, site, changing)
-    for column in range(count):
-        place = place_in(pack, site, column)
-        _move_to(model, pack, place, place.bound + place.side * pack.near[DISTANCE, column])
+def redo_near_bound(
+    model: CompiledModel, work: Workspace, component: Component, lanes: int
+) -> None:
+    """Redo the component's diffusion step in this set of lanes."""
+    count, slots = _redo_additive(model, work, component, lanes)
+    slots = _redo_root_noise(model, work, component, slots)
+    slots = _redo_power_noise(model, work, component, slots)
+    take_substeps(model, work, component, slots)
+    for slot in range(count):
+        near = read_slot(work, component, slot)
+        _move_to(model, work, near, near.bound + near.side * work.slots[DISTANCE, slot])
 
 
 @step
-def _bridges(model: Model, pack: Pack, site: Site, lanes: int) -> tuple[int, int]:
-    """Gives a column to each lane whose kick does not stand.
+def _redo_additive(
+    model: CompiledModel, work: Workspace, component: Component, lanes: int
+) -> tuple[int, int]:
+    """Settle the lanes whose order is 0, and give a slot to each whose step does not stand.
 
-    Returns how many there are, and the columns whose noise fades at the bound.
+    Returns how many slots are filled, and the set of those whose noise fades at the bound.
     """
     count = fading = ZERO
     while lanes:
         lane, lanes = next_lane(lanes)
-        place = nearer_bound(model, pack, site, lane, count)
-        if ordinary_kick(pack, place).order > ORDER_TOLERANCE:
+        near = nearer_bound(model, work, component, lane, count)
+        if ordinary_step(work, near).order > ORDER_TOLERANCE:
             fading |= 1 << count
-        elif _is_stopped(model, pack, site, place):
-            end_at(pack, place, 0.0, True)
+        elif _is_stopped_on_its_way(model, work, component, near):
+            end_at(work, near, 0.0, True)
         else:
             continue
-        fill_column(pack, place)
+        fill_slot(work, near)
         count += 1
     return count, fading
 
 
 @step
-def _is_stopped(model: Model, pack: Pack, site: Site, place: Place) -> bool:
-    kick, stream = ordinary_kick(pack, place), new_stream(model, pack, site, place)
-    after = place.side * (pack.table[site.patch, STATE, site.variable, place.lane] - place.bound)
-    exponent = 2 * kick.distance * after / kick.variance
-    has_touched = kick.distance <= GONE or (
+def _is_stopped_on_its_way(
+    model: CompiledModel, work: Workspace, component: Component, near: NearBound
+) -> bool:
+    """Whether the Brownian bridge of the ordinary step touched a bound that holds the variable."""
+    ordinary = ordinary_step(work, near)
+    stream = open_stream(model, work, component, near.lane)
+    after = near.side * (work.table[near.patch, STATE, near.variable, near.lane] - near.bound)
+    exponent = 2 * ordinary.distance * after / ordinary.variance
+    has_touched = ordinary.distance <= LEAST_POPULATION or (
         exponent < SAFE_EXPONENT and uniform(stream) < math.exp(-exponent)
     )
-    return has_touched and (place.side < 0 or model.is_absorbing[site.variable])
+    return has_touched and (near.side < 0 or model.is_absorbing[near.variable])
 
 
 @step
-def _roots(model: Model, pack: Pack, site: Site, columns: int) -> int:
-    """Returns the columns whose order is not ½. Each probe stands on its bound."""
-    evaluate_probes(model.velocity, pack, columns)
+def _redo_root_noise(
+    model: CompiledModel, work: Workspace, component: Component, slots: int
+) -> int:
+    """Settle the slots whose order is ½, or that rest on the bound. Returns the others.
+
+    The trial states stand on the bound. Those of the others are left at _FAR_CLOSER.
+    """
+    evaluate_trials(model.velocity, work, slots)
     others = ZERO
-    while columns:
-        column, columns = next_lane(columns)
-        place = place_in(pack, site, column)
-        kick = ordinary_kick(pack, place)
-        inflow = pack.near[INFLOW, column] = _inflow(model, pack, place) * pack.clock[LENGTH]
-        distance = max(kick.distance, place.closest)
-        if kick.distance <= GONE and inflow <= GONE:
-            end_at(pack, place, 0.0, True)
-        elif abs(kick.order - 0.5) < ORDER_TOLERANCE:
-            start, scale = max(kick.distance - inflow / 2, 0.0), kick.variance / (4 * distance)
-            stream = new_stream(model, pack, site, place)
-            after, has_touched = root_step(stream, start, scale, inflow, kick.z)
-            end_with_inflow(pack, place, after, has_touched)
+    while slots:
+        slot, slots = next_lane(slots)
+        near = read_slot(work, component, slot)
+        ordinary = ordinary_step(work, near)
+        inflow = _inflow_rate(model, work, near) * work.clock[LENGTH]
+        work.slots[INFLOW, slot] = inflow
+        distance = max(ordinary.distance, near.closest)
+        if ordinary.distance <= LEAST_POPULATION and inflow <= LEAST_POPULATION:
+            end_at(work, near, 0.0, True)
+        elif abs(ordinary.order - 0.5) < ORDER_TOLERANCE:
+            start = max(ordinary.distance - inflow / 2, 0.0)
+            scale = ordinary.variance / (4 * distance)
+            stream = open_stream(model, work, component, near.lane)
+            after, has_touched = root_noise_step(stream, start, scale, inflow, ordinary.z)
+            end_with_inflow(work, near, after, has_touched)
         else:
-            closer = place.bound + place.side * (distance * _FAR_CLOSER)
-            pack.probed[STATE, site.variable, column] = closer
-            others |= 1 << column
+            move_trial(work, near, distance * _FAR_CLOSER)
+            others |= 1 << slot
     return others
 
 
 @step
-def _powers(model: Model, pack: Pack, site: Site, columns: int) -> int:
-    """Returns the columns whose order changes. Each probe stands far closer to its bound."""
-    evaluate_probes(model.noise, pack, columns)
-    changing = ZERO
-    while columns:
-        column, columns = next_lane(columns)
-        place, inflow = place_in(pack, site, column), pack.near[INFLOW, column]
-        kick = ordinary_kick(pack, place)
-        distance = max(kick.distance, place.closest)
-        closer_order = probed_noise(pack, place, distance * _FAR_CLOSER)[1]
-        if kick.order < 1 - ORDER_TOLERANCE and abs(kick.order - closer_order) < _SAME_ORDER:
-            stream = new_stream(model, pack, site, place)
-            after, has_touched = power_step(stream, distance, kick.variance, kick.order, kick.z)
+def _redo_power_noise(
+    model: CompiledModel, work: Workspace, component: Component, slots: int
+) -> int:
+    """Settle the slots whose order is constant and below 1. Returns the others, for substeps."""
+    evaluate_trials(model.noise, work, slots)
+    others = ZERO
+    while slots:
+        slot, slots = next_lane(slots)
+        near, inflow = read_slot(work, component, slot), work.slots[INFLOW, slot]
+        ordinary = ordinary_step(work, near)
+        distance, order = max(ordinary.distance, near.closest), ordinary.order
+        _, closer_order = trial_noise(work, near, distance * _FAR_CLOSER)
+        if order < 1 - ORDER_TOLERANCE and abs(order - closer_order) < _SAME_ORDER:
+            stream = open_stream(model, work, component, near.lane)
+            after, has_touched = power_noise_step(
+                stream, distance, ordinary.variance, order, ordinary.z
+            )
             # Above an order of ½, any inflow keeps the variable off the bound.
-            if has_touched and kick.order > 0.5 and inflow > GONE:
-                after, has_touched = 2 * max(place.closest, GONE), False
-            end_at(pack, place, after, has_touched)
+            if has_touched and order > 0.5 and inflow > LEAST_POPULATION:
+                after, has_touched = 2 * max(near.closest, LEAST_POPULATION), False
+            end_at(work, near, after, has_touched)
         else:
-            begin_parts(pack, place, kick.distance - inflow / 2)
-            changing |= 1 << column
-    return changing
+            begin_substeps(work, near, ordinary.distance - inflow / 2)
+            others |= 1 << slot
+    return others
 
 
 @step
-def _inflow(model: Model, pack: Pack, place: Place) -> float:
-    """The velocity away from the bound, were the variable on it."""
-    patch, variable, lane, column, bound, side, _ = place
-    inflow = side * pack.probed[FIRST_SLOPE, variable, column]
+def _inflow_rate(model: CompiledModel, work: Workspace, near: NearBound) -> float:
+    """The velocity away from the bound, were the variable on it, with that of its migrants."""
+    patch, variable, lane, slot, bound, side, _ = near
+    rate = side * work.trial[VELOCITY, variable, slot]
     for link, weight in enumerate(model.weights):
         one, other = model.links[link, 0], model.links[link, 1]
         if one == patch or other == patch:
-            there = pack.table[one + other - patch, BEFORE, variable, lane]
-            inflow += pack.inputs[variable, lane] * weight * max(side * (there - bound), 0.0)
-    return inflow
+            neighbour = other if one == patch else one
+            there = work.table[neighbour, BEFORE, variable, lane]
+            rate += work.inputs[variable, lane] * weight * max(side * (there - bound), 0.0)
+    return rate
 
 
 @step
-def _move_to(model: Model, pack: Pack, place: Place, value: float) -> None:
-    """A tied variable takes the others along, as far as their noise goes with its own."""
-    patch, variable, lane = place.patch, place.variable, place.lane
-    state = pack.table[patch, STATE, :, lane]
-    if model.is_tied[variable] and pack.table[patch, VARIANCE, variable, lane] > 0:
-        before = pack.table[patch, BEFORE, variable, lane]
-        probe(model.noise, pack, patch, variable, lane, before)
-        covariances = pack.probed[SHOCK, :, 0]
+def _move_to(model: CompiledModel, work: Workspace, near: NearBound, value: float) -> None:
+    """Set the variable. A tied one takes the others along, as far as their noise goes with its."""
+    patch, variable, lane = near.patch, near.variable, near.lane
+    state = work.table[patch, STATE, :, lane]
+    if model.is_tied[variable] and work.table[patch, VARIANCE, variable, lane] > 0:
+        before = work.table[patch, BEFORE, variable, lane]
+        try_one_state(model.noise, work, patch, variable, lane, before)
+        covariances = work.trial[COVARIANCE, :, 0]
         for other in range(len(state)):
             if model.is_tied[other] and other != variable:
-                share = covariances[other] / covariances[variable]
-                state[other] += (value - state[variable]) * share
+                regression = covariances[other] / covariances[variable]
+                state[other] += (value - state[variable]) * regression
     state[variable] = value

@@ -1,123 +1,153 @@
-"""Itô trajectories, LANES at a time.
+"""Itô trajectories by Strang splitting, LANES at a time.
 
-The drift and the noise take turns (Strang splitting): half a step of drift, then a kick and a whole
-step, again and again, and half a step to finish. Without noise this is of fourth order, so a
+The drift and the noise take turns: half a drift step, then a diffusion step and a whole drift step,
+again and again, and half a drift step to finish. Without noise this is of fourth order, so a
 conserved quantity stays conserved, where Euler's method would spiral outwards.
 """
 
 import math
 
 from sampler.core.arrays import Floats, Indices
-from sampler.kinds.noise.engine.diffusion_step import kick
-from sampler.kinds.noise.engine.drift_step import drift
-from sampler.kinds.noise.engine.normals import draw, kicks_in_a_draw
-from sampler.kinds.noise.engine.traces import Trace, record
+from sampler.kinds.noise.engine.diffusion_step import take_diffusion_step
+from sampler.kinds.noise.engine.drift_step import take_drift_step
+from sampler.kinds.noise.engine.normals import draw_normals, steps_in_a_draw
+from sampler.kinds.noise.engine.traces import Trace, record_trace
 from sampler.kinds.noise.engine.workspace import (
     ALIVE,
     LANES,
     STATE,
     TIME,
+    CompiledModel,
     Fates,
-    Model,
-    Pack,
-    count_blocks,
+    Workspace,
+    blocks_in_use,
     evaluate,
-    settle,
+    record_fate,
 )
 from sampler.numerics.kernels.jit import ZERO, kernel, routine, step
 
-# Keeps rounding from adding a step to a stretch that is a whole number of them long.
+# This keeps rounding from adding a step to a stretch that is a whole number of them long.
 _JUST_UNDER_ONE = 1 - 1e-12
 
 
 @kernel
 def simulate(
-    model: Model,
-    pack: Pack,
+    model: CompiledModel,
+    work: Workspace,
     chosen: Indices,
     starts: Floats,
     inputs: Floats,
     fates: Fates,
     trace: Trace,
 ) -> None:
-    """`starts` and `inputs` have their samples last. A trace that has room follows the first."""
+    """Follow some samples to their extinction or to the horizon.
+
+    Args:
+        model: The job's compiled code and settings.
+        work: Memory to work in.
+        chosen: The positions of those samples in `starts`, `inputs` and `fates`.
+        starts: The state at time zero in every patch, of shape (variable, sample).
+        inputs: The rows of `Workspace.inputs`, of shape (row, sample).
+        fates: Receives the results.
+        trace: Receives the path of the first sample, if it has room for one.
+    """
     for offset in range(0, len(chosen), LANES):
-        pack.in_use[0] = min(LANES, len(chosen) - offset)
-        for lane in range(pack.in_use[0]):
-            pack.samples[lane], pack.ended[lane] = fates.first + chosen[offset + lane], ALIVE
-            for patch in pack.table:
+        work.in_use[0] = min(LANES, len(chosen) - offset)
+        for lane in range(work.in_use[0]):
+            position = chosen[offset + lane]
+            work.samples[lane] = fates.first + position
+            work.ended[lane] = ALIVE
+            for patch in work.table:
                 for variable in range(len(starts)):
-                    patch[STATE, variable, lane] = starts[variable, chosen[offset + lane]]
-            for row in range(len(pack.inputs)):
-                pack.inputs[row, lane] = inputs[row, chosen[offset + lane]]
-        began, kicks = 0.0, ZERO
-        _settle_all(model, pack, fates, began)
+                    patch[STATE, variable, lane] = starts[variable, position]
+            for row in range(len(work.inputs)):
+                work.inputs[row, lane] = inputs[row, position]
+        time, step_number = 0.0, ZERO
+        _record_all_fates(model, work, fates, time)
         if len(trace.points):
-            record(model, pack, trace, began)
+            record_trace(model, work, trace, time)
         for index, stop in enumerate(model.stops):
-            kicks = _follow(model, pack, fates, trace, began, stop, kicks)
-            _settle_all(model, pack, fates, stop)
-            if index < len(fates.observations) and pack.in_use[0]:
-                _observe(model, pack, fates, index)
-            began = stop
-        for lane in range(pack.in_use[0]):
-            fates.ended[pack.samples[lane] - fates.first] = pack.ended[lane]
+            step_number = _integrate(model, work, fates, trace, time, stop, step_number)
+            time = stop
+            _record_all_fates(model, work, fates, time)
+            if index < len(fates.observations) and work.in_use[0]:
+                _observe(model, work, fates, index)
+        for lane in range(work.in_use[0]):
+            fates.ended[work.samples[lane] - fates.first] = work.ended[lane]
 
 
 @step
-def _follow(
-    model: Model, pack: Pack, fates: Fates, trace: Trace, began: float, stop: float, kicks: int
+def _integrate(
+    model: CompiledModel,
+    work: Workspace,
+    fates: Fates,
+    trace: Trace,
+    start: float,
+    stop: float,
+    step_number: int,
 ) -> int:
-    """From one stop to the next. Returns how many kicks there have been since the start."""
-    steps = math.ceil((stop - began) / model.step * _JUST_UNDER_ONE) * (1 + model.is_halved)
-    length, time = (stop - began) / max(steps, 1), began
-    for taken in range(steps + 1 if steps and pack.in_use[0] else 0):
+    """Take equal steps from the time `start` to the time `stop`.
+
+    `step_number` counts the diffusion steps since time zero, and so picks their random numbers.
+    Returns its new value. The other arguments are those of `simulate`.
+    """
+    steps = math.ceil((stop - start) / model.longest_step * _JUST_UNDER_ONE)
+    if model.is_halved:
+        steps *= 2
+    if steps == 0 or work.in_use[0] == 0:
+        return step_number
+    length, time = (stop - start) / steps, start
+    for taken in range(steps + 1):
         if taken > 0:
-            if kicks % kicks_in_a_draw(model) == 0:
-                _retire(pack, fates)
-                if not pack.in_use[0]:
+            if step_number % steps_in_a_draw(model) == 0:
+                # Lanes can move only now, while they hold no random numbers.
+                _drop_ended(work, fates)
+                if work.in_use[0] == 0:
                     break
-                draw(model, pack, kicks // kicks_in_a_draw(model))
-            kick(model, pack, fates, time, length, kicks)
-            kicks += 1
-        is_traced = len(trace.points) and pack.ended[0] >= time
-        if is_traced and pack.ended[0] == time:
-            record(model, pack, trace, time)
-        drift(model, pack, fates, time, length if 0 < taken < steps else length / 2)
-        time = began + (taken + 0.5) * length if taken < steps else stop
-        if is_traced and pack.ended[0] >= time:
-            record(model, pack, trace, time)
-    return kicks
+                draw_normals(model, work, step_number // steps_in_a_draw(model))
+            take_diffusion_step(model, work, fates, time, length, step_number)
+            step_number += 1
+        is_traced = len(trace.points) > 0 and work.ended[0] >= time
+        if is_traced and work.ended[0] == time:
+            record_trace(model, work, trace, time)
+        take_drift_step(model, work, fates, time, length if 0 < taken < steps else length / 2)
+        time = start + (taken + 0.5) * length if taken < steps else stop
+        if is_traced and work.ended[0] >= time:
+            record_trace(model, work, trace, time)
+    return step_number
 
 
 @routine
-def _settle_all(model: Model, pack: Pack, fates: Fates, time: float) -> None:
-    for lane in range(pack.in_use[0]):
-        settle(model, pack, fates, lane, time)
+def _record_all_fates(model: CompiledModel, work: Workspace, fates: Fates, time: float) -> None:
+    for lane in range(work.in_use[0]):
+        record_fate(model, work, fates, lane, time)
 
 
 @step
-def _retire(pack: Pack, fates: Fates) -> None:
-    count = pack.in_use[0]
+def _drop_ended(work: Workspace, fates: Fates) -> None:
+    """Give the lane of each trajectory that has ended to the last one in use."""
+    count = work.in_use[0]
     for lane in range(count - 1, -1, -1):
-        if pack.ended[lane] != ALIVE:
+        if work.ended[lane] != ALIVE:
             count -= 1
-            fates.ended[pack.samples[lane] - fates.first] = pack.ended[lane]
-            pack.samples[lane], pack.ended[lane] = pack.samples[count], pack.ended[count]
-            for patch in pack.table:
+            fates.ended[work.samples[lane] - fates.first] = work.ended[lane]
+            work.samples[lane] = work.samples[count]
+            work.ended[lane] = work.ended[count]
+            for patch in work.table:
                 for values in patch[STATE]:
                     values[lane] = values[count]
-            for values in pack.inputs:
+            for values in work.inputs:
                 values[lane] = values[count]
-    pack.in_use[0] = count
+    work.in_use[0] = count
 
 
 @step
-def _observe(model: Model, pack: Pack, fates: Fates, index: int) -> None:
-    pack.clock[TIME] = model.stops[index]
-    evaluate(model.observe, pack, pack.table[0], pack.observed[0], ZERO, count_blocks(pack))
-    for lane in range(pack.in_use[0]):
-        for row in range(len(pack.observed) if pack.ended[lane] == ALIVE else 0):
-            fates.observations[index, row, pack.samples[lane] - fates.first] = pack.observed[
-                row, lane
-            ]
+def _observe(model: CompiledModel, work: Workspace, fates: Fates, index: int) -> None:
+    """Record the observables of the living trajectories at the stop of that index."""
+    work.clock[TIME] = model.stops[index]
+    evaluate(model.observe, work, work.table[0], work.observed[0], ZERO, blocks_in_use(work))
+    for lane in range(work.in_use[0]):
+        if work.ended[lane] == ALIVE:
+            sample = work.samples[lane] - fates.first
+            for row in range(len(work.observed)):
+                fates.observations[index, row, sample] = work.observed[row, lane]

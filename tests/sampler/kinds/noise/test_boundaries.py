@@ -83,7 +83,7 @@ def test_noise_whose_order_changes_has_its_stationary_law(crowding):
     rows = simulate({"X": "1 - X"}, [1], {"X": f"sqrt(X + {crowding}*X^2)"}, 20_000, horizon=10)
     law = scipy.stats.betaprime(2, 1 + 2 / crowding, scale=1 / crowding)
     assert scipy.stats.kstest(rows.X_at_10, law.cdf).pvalue > 0.001
-    # Kicks go in parts below 0.14 in the first model, and up to an order of 0.95 in the second.
+    # Substeps are taken below 0.14 in the first model, and up to an order of 0.95 in the second.
     assert_mean(rows.X_at_10 < 0.05, law.cdf(0.05))
 
 

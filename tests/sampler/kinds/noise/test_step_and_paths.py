@@ -13,7 +13,7 @@ def relaxing(step):
 
 
 def test_a_bias_beyond_the_sampling_error_is_measured_and_warned_of(tmp_path):
-    def variance(step):  # of the scheme itself, in which each kick lies in the middle of a step
+    def variance(step):  # of the scheme itself, which adds the noise in the middle of a step
         return 16 * step / (2 * np.sinh(8 * step))
 
     summary = computed(relaxing(0.1), tmp_path / "long")
