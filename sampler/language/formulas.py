@@ -9,11 +9,11 @@ import sympy
 from numpy.typing import NDArray
 
 from sampler.core.arrays import Floats
-from sampler.language.evaluation import Evaluator
+from sampler.language.evaluation import Arithmetic, Evaluator
 from sampler.language.functions import Expr
 from sampler.numerics.kernels import duals
 from sampler.numerics.kernels.assembly import Assembly, Vector
-from sampler.numerics.kernels.batches import run_over
+from sampler.numerics.kernels.batches import INPUTS, OUTPUTS, run_over
 from sampler.numerics.kernels.duals import Dual
 
 
@@ -27,11 +27,23 @@ def _exact_power(base: Dual, exponent: Dual) -> Dual:
 _ARITHMETIC = SimpleNamespace(**vars(duals) | {"power": _exact_power})
 
 
-def recorder(assembly: Assembly, values: Mapping[Expr, Dual], arithmetic: Any = duals) -> Evaluator:
+def recorder(
+    assembly: Assembly, values: Mapping[Expr, Dual], arithmetic: Arithmetic = duals
+) -> Evaluator:
+    """An evaluator that records in `assembly` the code for each tree that it is called with."""
     return Evaluator(values, arithmetic, lambda number: Dual(assembly.vector(number)))
 
 
 class Formulas:
+    """Call it with the values of many samples.
+
+    Args:
+        varying: The symbols whose values are the rows of that call's argument.
+        constants: The values of other symbols.
+        definitions: The trees of further symbols, each after those that it uses.
+        outputs: What to compute. Each is a tree, or a function that records its own code.
+    """
+
     def __init__(
         self,
         varying: Sequence[Expr],
@@ -39,19 +51,16 @@ class Formulas:
         definitions: Mapping[Expr, Expr],
         outputs: Sequence["Expr | Callable[[Evaluator], Vector]"],
     ) -> None:
-        """`definitions` come in order, each after those that it uses.
-
-        An output is a tree, or a function that records its own code.
-        """
-        assembly, self._outputs = Assembly(4), len(outputs)
+        assembly = Assembly(4)
+        self._outputs = len(outputs)
         values = {symbol: Dual(assembly.vector(value)) for symbol, value in constants.items()}
-        values |= {symbol: Dual(assembly.read(0, row)) for row, symbol in enumerate(varying)}
+        values |= {symbol: Dual(assembly.read(INPUTS, row)) for row, symbol in enumerate(varying)}
         evaluate = recorder(assembly, values, _ARITHMETIC)
         for symbol, tree in definitions.items():
             evaluate.values[symbol] = evaluate(tree)
         for row, output in enumerate(outputs):
             is_tree = isinstance(output, sympy.Basic)
-            assembly.write(2, row, evaluate(output).value if is_tree else output(evaluate))
+            assembly.write(OUTPUTS, row, evaluate(output).value if is_tree else output(evaluate))
         self._function = assembly.compile()
 
     def __call__(self, varying: Floats, dtype: type = float) -> NDArray[Any]:

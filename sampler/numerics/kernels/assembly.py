@@ -6,7 +6,7 @@ luck.
 """
 
 import functools
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from llvmlite import binding, ir
 
@@ -23,23 +23,28 @@ class Compiled(NamedTuple):
     """A function for `jit.call`. Its code lives as long as this does."""
 
     address: int
-    engine: Any
+    engine: binding.ExecutionEngine
 
 
 class Vector:
     """One number, or one truth value, for each sample."""
 
-    def __init__(self, assembly: "Assembly", value: Any) -> None:
+    def __init__(self, assembly: "Assembly", value: ir.Value) -> None:
         self.assembly, self.value = assembly, value
 
     def apply(self, instruction: str, *others: Operand) -> "Vector":
+        """See `Assembly.record`."""
         return self.assembly.record(instruction, self, *others)
 
     def __add__(self, other: Operand) -> "Vector":
         return self if other == 0 else self.apply("fadd", other)
 
     def __mul__(self, other: Operand) -> "Vector":
-        return self if other == 1 else -self if other == -1 else self.apply("fmul", other)
+        if other == 1:
+            return self
+        if other == -1:
+            return -self
+        return self.apply("fmul", other)
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -86,9 +91,11 @@ class Vector:
         return self.apply("unordered", self)
 
     def choose(self, if_true: Operand, if_false: Operand) -> "Vector":
+        """For truth values. Both operands are computed in every lane."""
         return self.apply("select", if_true, if_false)
 
     def multiply_add(self, factor: Operand, addend: Operand) -> "Vector":
+        """Rounded once on processors that can. No other product is fused with a sum."""
         return self.apply("llvm.fmuladd", factor, addend)
 
     def on_bits(self, instruction: str, word: int) -> "Vector":
@@ -97,10 +104,13 @@ class Vector:
 
 
 class Assembly:
-    """A function of `arrays` arrays, which takes the first WIDTH numbers in each of their rows.
+    """A function that is being written. It works on the first WIDTH numbers in rows of arrays.
 
-    One that `is_repeated` goes on along the rows, WIDTH numbers at a time. The first number of its
-    first array says how many times it runs, which is at least once.
+    Args:
+        arrays: How many arrays of float64 it takes. None that it writes may overlap another.
+        row_length: How far apart their rows lie.
+        is_repeated: Whether it goes on along the rows, WIDTH numbers at a time. The first number of
+            its first array then says how many times it runs, which is at least once.
     """
 
     def __init__(self, arrays: int, row_length: int = WIDTH, *, is_repeated: bool = False) -> None:
@@ -110,7 +120,7 @@ class Assembly:
         for argument in self._function.args:
             argument.add_attribute("noalias")
         self._builder = ir.IRBuilder(self._function.append_basic_block())
-        self._recorded: dict[tuple[Any, ...], Vector] = {}
+        self._recorded: dict[tuple[str | Operand, ...], Vector] = {}
         self._offset = self._begin_loop() if is_repeated else None
 
     def shared(self, array: int, index: int) -> Vector:
@@ -131,6 +141,14 @@ class Assembly:
         return value if isinstance(value, Vector) else Vector(self, FLOATS([float(value)] * WIDTH))
 
     def record(self, instruction: str, *operands: Operand) -> Vector:
+        """The result of one instruction, which is any of these.
+
+        - A method of llvmlite's builder, such as `fadd`.
+        - A comparison: `<`, `>`, `>=` or `==`, which are false for NaN, or `unordered`.
+        - One of LLVM's functions, such as `llvm.sqrt`.
+        - One of the C library's, such as `libm.pow`, which takes one lane at a time.
+        - An integer instruction on the bits and a constant, such as `bits.shl.52`.
+        """
         key = (instruction, *operands)
         if key not in self._recorded:
             values = [self.vector(operand).value for operand in operands]
@@ -147,7 +165,7 @@ class Assembly:
         engine.finalize_object()
         return Compiled(engine.get_function_address(self._function.name), engine)
 
-    def _begin_loop(self) -> Any:
+    def _begin_loop(self) -> ir.PhiInstr:
         entry, body = self._builder.block, self._function.append_basic_block()
         self._builder.branch(body)
         self._builder.position_at_end(body)
@@ -155,7 +173,7 @@ class Assembly:
         offset.add_incoming(_INDEX(0), entry)
         return offset
 
-    def _end_loop(self, offset: Any) -> None:
+    def _end_loop(self, offset: ir.PhiInstr) -> None:
         builder, after = self._builder, self._function.append_basic_block()
         following = builder.add(offset, _INDEX(WIDTH))
         offset.add_incoming(following, builder.block)
@@ -165,13 +183,13 @@ class Assembly:
         builder.cbranch(builder.icmp_signed("<", following, end), builder.block, after)
         builder.position_at_end(after)
 
-    def _pointer(self, array: int, row: int) -> Any:
+    def _pointer(self, array: int, row: int) -> ir.Value:
         first = self._builder.gep(self._function.args[array], [_INDEX(row * self._row_length)])
         if self._offset is not None:
             first = self._builder.gep(first, [self._offset])
         return self._builder.bitcast(first, FLOATS.as_pointer())
 
-    def _emit(self, instruction: str, values: list[Any]) -> Any:
+    def _emit(self, instruction: str, values: list[ir.Value]) -> ir.Value:
         builder = self._builder
         match instruction.split("."):
             case ["<" | ">" | ">=" | "=="]:
@@ -187,7 +205,7 @@ class Assembly:
                 return builder.bitcast(getattr(builder, name)(*words), FLOATS)
         return getattr(builder, instruction)(*values)
 
-    def _lane_by_lane(self, name: str, vectors: list[Any]) -> Any:
+    def _lane_by_lane(self, name: str, vectors: list[ir.Value]) -> ir.Value:
         builder, result = self._builder, FLOATS(ir.Undefined)
         for lane in map(_INDEX, range(WIDTH)):
             numbers = [builder.extract_element(vector, lane) for vector in vectors]
@@ -195,12 +213,13 @@ class Assembly:
             result = builder.insert_element(result, found, lane)
         return result
 
-    def _declared(self, name: str, arguments: list[Any]) -> Any:
+    def _declared(self, name: str, arguments: list[ir.Value]) -> ir.Function:
+        """An outside function, whose result has the type of its first argument."""
         signature = ir.FunctionType(arguments[0].type, [each.type for each in arguments])
         return self._module.globals.get(name) or ir.Function(self._module, signature, name)
 
 
-def _new_target_machine() -> Any:
+def _new_target_machine() -> binding.TargetMachine:
     """An engine takes over the machine that it is given, so each needs its own."""
     processor, features = _host()
     return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
@@ -210,6 +229,7 @@ def _new_target_machine() -> Any:
 
 @functools.cache
 def _host() -> tuple[str, str]:
+    """The name and the features of this processor."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     try:

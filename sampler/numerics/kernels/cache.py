@@ -7,15 +7,17 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numba
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.compiler import CompileResult
+from numba.core.typing import Signature
 
 _PACKAGE = Path(__file__).parents[2]
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
+def cache_for(function: Callable[..., object]) -> FunctionCache | NullCache:
     """A numba cache for `function` in our own folder, or one that keeps nothing."""
     folder = cache_folder()
     if folder is None:
@@ -62,7 +64,7 @@ def _hash_of_sources() -> str:
 class _ForgivingCache(FunctionCache):
     """A full disk or a damaged entry costs a compilation, not the run."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         try:
             return super().load_overload(signature, context)
         except Exception:
@@ -70,6 +72,6 @@ class _ForgivingCache(FunctionCache):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: Signature, compiled: CompileResult) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)

@@ -1,4 +1,4 @@
-"""Arithmetic that records code for a value and, by the chain rule, for its derivatives."""
+"""Dual numbers: arithmetic that records code for a value and for its derivatives."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -43,7 +43,7 @@ def _chain(value: Vector, *arguments: tuple[Dual, Callable[[], Operand]]) -> Dua
 def _function(
     value: Callable[[Vector], Vector], derivative: Callable[[Vector, Vector], Operand]
 ) -> Callable[[Dual], Dual]:
-    """`derivative` takes the argument and the value."""
+    """A function of one dual number. `derivative` takes the argument x and the value y."""
 
     def apply(x: Dual) -> Dual:
         found = value(x.value)
@@ -105,6 +105,7 @@ def power(base: Dual, exponent: Dual) -> Dual:
 
 
 def rough_power(base: Dual, exponent: Vector) -> Dual:
+    """See `elementary.rough_power`. The exponent is a constant."""
     found = elementary.rough_power(base.value, exponent)
     return _chain(found, (base, lambda: found * (exponent / base.value)))
 
@@ -120,6 +121,7 @@ def maximum(one: Dual, other: Dual) -> Dual:
 
 
 def step(x: Dual) -> Dual:
+    """Like `sign`, this passes on x itself where no comparison holds, and so keeps a NaN."""
     return Dual((x.value >= 0.0).choose(1.0, (x.value < 0.0).choose(0.0, x.value)))
 
 

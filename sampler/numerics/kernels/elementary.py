@@ -9,17 +9,24 @@ from collections.abc import Sequence
 
 from sampler.numerics.kernels.assembly import Operand, Vector
 
-_FRACTION_BITS, _BIAS = 52, 1023
+# A float64 has this many bits of fraction, and this much is added to its exponent.
+_FRACTION_BITS = 52
+_BIAS = 1023
 # Adding this rounds a number to an integer, and leaves that integer in the lowest bits.
 _ROUNDER = 1.5 * 2**_FRACTION_BITS
 # Each constant as a sum, whose first terms are so short that their multiples are exact.
 _LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 # Beyond these, the power of two has an exponent of all zeros or all ones: it is 0 or ∞.
-_LEAST_EXPONENT, _GREATEST_EXPONENT = -709.0, 709.7
+_LEAST_EXPONENT = -709.0
+_GREATEST_EXPONENT = 709.7
+# The logarithm reads the exponent's bits, and so takes a smaller number to be zero.
 _LEAST_NORMAL = 2.0**-1022
-_SQRT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
+# The bits of √½ and of 1.
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ONE_BITS = 0x3FF0000000000000
 
+# Taylor's coefficients after the leading terms, as many as a float64 needs on the short interval.
 _EXP_SERIES = [1 / math.factorial(k) for k in range(2, 14)]
 _SIN_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9)]
 _COS_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(1, 9)]
@@ -56,7 +63,9 @@ def normal_pair(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 def _log(x: Vector, series: Sequence[float]) -> Vector:
     """x = 2^k m with m near 1, and ln m = 2 artanh((m − 1) / (m + 1))."""
     moved = x.on_bits("add", _ONE_BITS - _SQRT_HALF_BITS)
-    biased = moved.on_bits("lshr", _FRACTION_BITS).on_bits("or_", _BIAS + 52 << _FRACTION_BITS)
+    # Put into the fraction of 2^52, the exponent's bits become a float without a conversion.
+    bits_of_two_to_52 = (_BIAS + _FRACTION_BITS) << _FRACTION_BITS
+    biased = moved.on_bits("lshr", _FRACTION_BITS).on_bits("or_", bits_of_two_to_52)
     k = biased - (2.0**_FRACTION_BITS + _BIAS)
     m = moved.on_bits("and_", 2**_FRACTION_BITS - 1).on_bits("add", _SQRT_HALF_BITS)
     ratio = (m - 1.0) / (m + 1.0)
@@ -86,14 +95,13 @@ def tanh(x: Vector) -> Vector:
 
 
 def power(base: Vector, exponent: Vector) -> Vector:
-    """As in C, a negative base has a power only if the exponent is whole. Unlike C's, it is NaN if
-    either argument is.
-    """
+    """A negative base has a power only if the exponent is whole. NaN^0 and 1^NaN are NaN."""
     is_one = exponent.equals(0.0) & ~base.is_nan()
     size = is_one.choose(1.0, exp(exponent * log(abs(base))))
     half = exponent * 0.5
     odd_sign = exponent.equals(floor(exponent)).choose(-1.0, math.nan)
-    return size * (base < 0.0).choose(half.equals(floor(half)).choose(1.0, odd_sign), 1.0)
+    sign_if_negative = half.equals(floor(half)).choose(1.0, odd_sign)
+    return size * (base < 0.0).choose(sign_if_negative, 1.0)
 
 
 def rough_power(base: Vector, exponent: Vector) -> Vector:
@@ -123,8 +131,8 @@ def _wave(x: Vector, quarter_turns: int) -> Vector:
     square = rest * rest
     sine = (rest * square).multiply_add(_polynomial(square, _SIN_SERIES), rest)
     cosine = square.multiply_add(_polynomial(square, _COS_SERIES), 1.0)
-    # Moved into a float's sign, the count's lowest bit picks the series and the next one negates
-    # it.
+    # The count's lowest bit picks the series, and the next one negates it. Each is read by moving
+    # it into the sign of a float.
     count = quarters + (_ROUNDER + quarter_turns)
     is_odd = count.on_bits("shl", 63).on_bits("or_", _ONE_BITS) < 0.0
     sign = count.on_bits("lshr", 1).on_bits("shl", 63).on_bits("or_", _ONE_BITS)
@@ -132,6 +140,7 @@ def _wave(x: Vector, quarter_turns: int) -> Vector:
 
 
 def _reduced(x: Vector, multiple: Vector, constant: Sequence[float]) -> Vector:
+    """x − multiple × constant, where the constant is given as a sum."""
     for part in constant:
         x = multiple.multiply_add(-part, x)
     return x

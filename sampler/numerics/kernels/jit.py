@@ -10,18 +10,23 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from sampler.numerics.kernels.cache import cache_for
+from sampler.numerics.kernels.intrinsics import Context, Definition, Typing, Values
 from sampler.numerics.kernels.linking import InnerCompiler
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
-# A literal 0 has a type of its own, for which a callee would be compiled a second time.
+# A literal 0 has a type of its own in numba, for which a callee would be compiled a second time.
 ZERO = cast(int, np.int64(0))
 
+# Division by zero gives infinity or NaN and raises nothing, and arrays are not reference-counted.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+# Python never calls an inner function, so it needs no wrappers.
 _INNER_OPTIONS = _OPTIONS | {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -48,10 +53,10 @@ def step(function: Compilable) -> Compilable:
 
 
 @intrinsic
-def never_inline(_: Any) -> Any:
+def never_inline(_: Typing) -> Definition:
     """Called in a `routine`, this keeps its constants from crowding its caller's registers."""
 
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 
@@ -59,10 +64,10 @@ def never_inline(_: Any) -> Any:
 
 
 @intrinsic
-def call(_: Any, address: Any, arrays: Any) -> Any:
+def call(_: Typing, address: types.Integer, arrays: types.BaseTuple) -> Definition:
     """Call the generated function at `address` with a tuple of contiguous float64 arrays."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         pointers = [
             context.make_array(kind)(context, builder, value).data
             for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True)

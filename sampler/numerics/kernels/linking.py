@@ -4,15 +4,19 @@ numba optimises each function together with all that it calls, and makes machine
 an inner function both are thrown away, once for each level of calls above it.
 """
 
-from typing import Any
-
 from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from sampler.numerics.kernels.intrinsics import Context, Typing
+
 
 class InnerCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *more: Any) -> None:
+    """numba's compiler, with a library of our own in place of the one that it is given."""
+
+    def __init__(
+        self, typing: Typing, target: Context, library: JITCodeLibrary | None, *more: object
+    ) -> None:
         super().__init__(typing, target, _InnerLibrary(target.codegen(), "inner"), *more)
 
 

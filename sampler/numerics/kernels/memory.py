@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from sampler.core.arrays import Floats
-from sampler.numerics.kernels.vectors import LanesType, MaskType, shuffle
+from sampler.numerics.kernels.intrinsics import Context, Definition, Typing, Values
+from sampler.numerics.kernels.vectors import LaneMask, Lanes, LanesType, MaskType, shuffle
 
+# Both sizes are in bytes.
 _CACHE_LINE = 64
-_TO_READ_DATA_SOON = 0, 3, 1  # the hints of llvm.prefetch
+_FLOAT_SIZE = 8
+# The hints of llvm.prefetch: for reading, into every level of the cache, and as data.
+_TO_READ_DATA_SOON = 0, 3, 1
 
 
 def aligned_zeros(*shape: int) -> Floats:
@@ -27,41 +32,49 @@ def aligned_empty(*shape: int) -> Floats:
 
 def _aligned(allocate: Callable[[int], Floats], shape: tuple[int, ...]) -> Floats:
     size = math.prod(shape)
-    spacious = allocate(size + _CACHE_LINE // 8)
-    skip = -spacious.ctypes.data % _CACHE_LINE // 8
+    spacious = allocate(size + _CACHE_LINE // _FLOAT_SIZE)
+    skip = -spacious.ctypes.data % _CACHE_LINE // _FLOAT_SIZE
     return spacious[skip : skip + size].reshape(shape)
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, width: int) -> Any:
-    """A pointer to `width` numbers, `offset` from the start of an array."""
-    is_pointer = isinstance(kind, types.CPointer)
-    data = array if is_pointer else context.make_array(kind)(context, builder, array).data
+def address(
+    context: Context, builder: IRBuilder, kind: types.Array, array: Value, offset: Value, width: int
+) -> Value:
+    """A pointer to `width` numbers, `offset` entries into `array`, whose numba type is `kind`."""
+    data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), LanesType(width).in_llvm.as_pointer())
 
 
-def row_address(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Any:
+def row_address(
+    context: Context, builder: IRBuilder, signature: Signature, values: Values, width: int
+) -> Value:
+    """A pointer to a row of `width` numbers, for an intrinsic that takes an array and a row."""
     offset = builder.mul(values[1], values[1].type(width))
     return address(context, builder, signature.args[0], values[0], offset, width)
 
 
-def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]:
+def of_width(width: int) -> tuple[Callable[..., Lanes], Callable[..., None], Callable[..., Lanes]]:
     """`load`, `store` and `broadcast`, for arrays with `width` lanes in each row."""
     lanes = LanesType(width)
 
     @intrinsic
-    def load(_: Any, array: Any, row: Any) -> Any:
+    def load(_: Typing, array: types.Array, row: types.Integer) -> Definition:
         """Row `row` of a contiguous array of shape (rows, width)."""
 
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def emit(
+            context: Context, builder: IRBuilder, signature: Signature, values: Values
+        ) -> Value:
             return builder.load(row_address(context, builder, signature, values, width), align=8)
 
         return lanes(array, types.int64), emit
 
     @intrinsic
-    def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-        """In an array of small integers, the values must fit, and lose their fractions."""
+    def store(_: Typing, array: types.Array, row: types.Integer, value: types.Type) -> Definition:
+        """Write a row. For an array of small integers, the values must fit, and are truncated."""
 
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def emit(
+            context: Context, builder: IRBuilder, signature: Signature, values: Values
+        ) -> Value:
             at, kept = row_address(context, builder, signature, values, width), values[2]
             if array.dtype != types.float64:
                 whole = builder.fptosi(kept, ir.VectorType(ir.IntType(32), width))
@@ -74,19 +87,25 @@ def of_width(width: int) -> tuple[Callable[..., Any], Callable[..., Any], Callab
         return types.void(array, types.int64, lanes), emit
 
     @intrinsic
-    def broadcast(_: Any, number: Any) -> Any:
+    def broadcast(_: Typing, number: types.Type) -> Definition:
         """The same number in every lane."""
         return lanes(lanes), lambda context, builder, signature, values: values[0]
 
     return load, store, broadcast
 
 
-def byte_comparison(width: int) -> Callable[..., Any]:
+def byte_comparison(width: int) -> Callable[..., LaneMask]:
+    """`has_byte`, for arrays with `width` lanes in each row."""
+
     @intrinsic
-    def has_byte(_: Any, array: Any, row: Any, wanted: Any) -> Any:
+    def has_byte(
+        _: Typing, array: types.Array, row: types.Integer, wanted: types.Integer
+    ) -> Definition:
         """Which lanes of a row of int8 hold the wanted number."""
 
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def emit(
+            context: Context, builder: IRBuilder, signature: Signature, values: Values
+        ) -> Value:
             narrow = ir.VectorType(ir.IntType(8), width)
             at = row_address(context, builder, signature, values, width)
             found = builder.load(builder.bitcast(at, narrow.as_pointer()), align=1)
@@ -99,10 +118,10 @@ def byte_comparison(width: int) -> Callable[..., Any]:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
+def prefetch(_: Typing, array: types.Array, index: types.Integer) -> Definition:
     """Have a number on its way into the cache. The index may lie past the array's end."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         data = context.make_array(array)(context, builder, values[0]).data
         at = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         hints = [cgutils.int32_t(each) for each in _TO_READ_DATA_SOON]

@@ -1,29 +1,34 @@
-"""Random numbers that depend only on the seed, the sample number and their place in the stream.
+"""Random numbers that depend only on the seed, the sample number and their position in the stream.
 
 Sample `i` reads the stream of `numpy.random.Generator(numpy.random.Philox(key=[seed, i]))`:
 Philox4x64-10 (Salmon, Moraes, Dror and Shaw, 2011), without an object for each sample.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import types
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from sampler.core.arrays import Floats
+from sampler.numerics.kernels.intrinsics import Context, Definition, Typing, Values
 from sampler.numerics.kernels.jit import kernel, step
 
+# The constants of Philox4x64-10.
 _MULTIPLIERS = (np.uint64(0xD2E7470EE14C6C93), np.uint64(0xCA5A826395121157))
 _KEY_STEPS = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBB67AE8584CAA73B))
 _ROUNDS = 10
+# One block of a stream has this many words.
 WORDS = 4
 
 
 def numpy_uniforms(seed: int, start: int, stop: int, count: int) -> Floats:
     """The first `count` draws from U[0, 1) of each sample. Shape (count, stop − start)."""
-    draws = np.empty((-(-count // WORDS) * WORDS, stop - start))
+    blocks = (count + WORDS - 1) // WORDS
+    draws = np.empty((blocks * WORDS, stop - start))
     _fill_uniforms(seed, start, draws)
     return draws[:count]
 
@@ -38,7 +43,9 @@ def _fill_uniforms(seed: int, start: int, draws: Floats) -> None:
 
 
 @step
-def philox4x64(seed: int, sample: int, block: int, purpose: int) -> tuple[Any, Any, Any, Any]:
+def philox4x64(
+    seed: int, sample: int, block: int, purpose: int
+) -> tuple[np.uint64, np.uint64, np.uint64, np.uint64]:
     """Block `block` of a sample's stream, as four 64-bit words. Each purpose is its own stream."""
     key0, key1 = np.uint64(seed), np.uint64(sample)
     # NumPy advances the counter before it draws.
@@ -52,7 +59,8 @@ def philox4x64(seed: int, sample: int, block: int, purpose: int) -> tuple[Any, A
 
 
 @step
-def to_uniform(word: np.uint64) -> Any:
+def to_uniform(word: np.uint64) -> np.float64:
+    """The top 53 bits as a number in [0, 1), as NumPy makes it."""
     return np.int64(word >> np.uint64(11)) * 2.0**-53
 
 
@@ -64,10 +72,10 @@ def to_normal(first: np.uint64, second: np.uint64) -> float:
 
 
 @intrinsic
-def _wide_product(_: Any, left: Any, right: Any) -> Any:
+def _wide_product(_: Typing, left: types.Integer, right: types.Integer) -> Definition:
     """The high and the low word of a 128-bit product."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         wide, word = ir.IntType(128), ir.IntType(64)
         product = builder.mul(builder.zext(values[0], wide), builder.zext(values[1], wide))
         words = [builder.trunc(builder.lshr(product, wide(64)), word), builder.trunc(product, word)]

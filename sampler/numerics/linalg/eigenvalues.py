@@ -13,8 +13,15 @@ from sampler.core.arrays import Floats
 from sampler.numerics.kernels.jit import routine, step
 from sampler.numerics.kernels.lanes import LANES, load, store
 
+# An entry under the diagonal is negligible at this share of its neighbours: one rounding.
 _EPSILON = 2.0**-52
+# An eigenvalue usually takes two or three sweeps. After this many, the iteration has failed.
 _SWEEPS_FOR_EACH = 120
+# Every so many sweeps without a result, the shift is Wilkinson's exceptional one.
+_SWEEPS_UNTIL_STUCK = 10
+# Its real part, and the square of its imaginary part, in units of the last subdiagonal entries.
+_EXCEPTIONAL_REAL = 0.75
+_EXCEPTIONAL_SQUARE = 0.4375
 
 
 @routine
@@ -28,21 +35,25 @@ def rightmost_eigenvalue(matrix: Floats, size: int, spare: Floats) -> complex:
     while last >= 0:
         first = _block_start(matrix, last)
         if first >= last - 1:
-            found = (
-                complex(matrix[last, last]) if first == last else _rightmost_of_pair(matrix, first)
-            )
-            best, last, sweeps = found if found.real > best.real else best, first - 1, 0
+            if first == last:
+                found = complex(matrix[last, last])
+            else:
+                found = _rightmost_of_pair(matrix, first)
+            if found.real > best.real:
+                best = found
+            last, sweeps = first - 1, 0
         elif sweeps == _SWEEPS_FOR_EACH:
             return complex(math.nan)
         else:
             sweeps += 1
-            _sweep(matrix, first, last, sweeps % 10 == 0)
+            _sweep(matrix, first, last, sweeps % _SWEEPS_UNTIL_STUCK == 0)
     return best
 
 
 @step
 def _to_hessenberg(matrix: Floats, size: int, normal: Floats, products: Floats) -> None:
-    blocks = -(-size // LANES)
+    """By Householder reflections, in place. `normal` and `products` are spare rows."""
+    blocks = (size + LANES - 1) // LANES
     for column in range(size - 2):
         top, squares = column + 1, 0.0
         normal[:] = 0.0
@@ -86,10 +97,9 @@ def _block_start(matrix: Floats, last: int) -> int:
 
 @step
 def _rightmost_of_pair(matrix: Floats, at: int) -> complex:
-    centre, half = (
-        (matrix[at, at] + matrix[at + 1, at + 1]) / 2,
-        (matrix[at, at] - matrix[at + 1, at + 1]) / 2,
-    )
+    """Of the 2 × 2 block whose first row and column is `at`."""
+    centre = (matrix[at, at] + matrix[at + 1, at + 1]) / 2
+    half = (matrix[at, at] - matrix[at + 1, at + 1]) / 2
     discriminant = half * half + matrix[at, at + 1] * matrix[at + 1, at]
     root = math.sqrt(abs(discriminant))
     return complex(centre + root) if discriminant >= 0 else complex(centre, root)
@@ -105,33 +115,24 @@ def _sweep(matrix: Floats, first: int, last: int, is_stuck: bool) -> None:
     )
     if is_stuck:  # Wilkinson's exceptional shift breaks a symmetry that the usual one keeps
         size = abs(matrix[last, last - 1]) + abs(matrix[last - 1, last - 2])
-        centre = matrix[last, last] + 0.75 * size
-        trace, determinant = 2 * centre, centre * centre + 0.4375 * size * size
+        centre = matrix[last, last] + _EXCEPTIONAL_REAL * size
+        trace, determinant = 2 * centre, centre * centre + _EXCEPTIONAL_SQUARE * size * size
+    # The first column of (H − shift)(H − its conjugate) starts the bulge.
     corner, below = matrix[first, first], matrix[first + 1, first]
     x = corner * (corner - trace) + determinant + matrix[first, first + 1] * below
-    y, z = (
-        below * (corner + matrix[first + 1, first + 1] - trace),
-        below * matrix[first + 2, first + 1],
-    )
+    y = below * (corner + matrix[first + 1, first + 1] - trace)
+    z = below * matrix[first + 2, first + 1]
     for top in range(first, last):
         third = min(top + 2, last)  # at the end there are only two rows, and z is zero
         if top > first:
-            x, y, z = (
-                matrix[top, top - 1],
-                matrix[top + 1, top - 1],
-                matrix[third, top - 1] * (top < last - 1),
-            )
+            x, y = matrix[top, top - 1], matrix[top + 1, top - 1]
+            z = matrix[third, top - 1] if top < last - 1 else 0.0
         length = math.copysign(math.sqrt(x * x + y * y + z * z), x)
         if length == 0:
             continue
         # The reflection is I − (a, b, c)ᵀ (1, v, w).
-        a, b, c, v, w = (
-            (x + length) / length,
-            y / length,
-            z / length,
-            y / (x + length),
-            z / (x + length),
-        )
+        a, b, c = (x + length) / length, y / length, z / length
+        v, w = y / (x + length), z / (x + length)
         upper, middle, lower = matrix[top], matrix[top + 1], matrix[third]
         for block in range(top // LANES, last // LANES + 1):
             one, two, three = load(upper, block), load(middle, block), load(lower, block)
@@ -146,12 +147,10 @@ def _sweep(matrix: Floats, first: int, last: int, is_stuck: bool) -> None:
 
 @step
 def _reflect_columns(rows: Floats, top: int, third: int, reflection: tuple[float, ...]) -> None:
+    """Apply the reflection of `_sweep` from the right, to columns `top`, `top` + 1 and `third`."""
     a, b, c, v, w = reflection
-    left, centre, right = (
-        np.uint64(top),
-        np.uint64(top + 1),
-        np.uint64(third),
-    )  # spares index checks
+    # Unsigned indices spare the check for negative ones.
+    left, centre, right = np.uint64(top), np.uint64(top + 1), np.uint64(third)
     for row in range(len(rows)):
         one, two, three = rows[row, left], rows[row, centre], rows[row, right]
         total = one + two * v + three * w

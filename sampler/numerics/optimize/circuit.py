@@ -33,6 +33,8 @@ ZERO, ONE = constant(0.0), constant(1.0)
 
 
 class Circuit:
+    """`nodes` has the terms of each node by its slot, in the order of evaluation."""
+
     def __init__(self, inputs: int) -> None:
         self.inputs = [Value(1.0, FIRST_INPUT + index) for index in range(inputs)]
         self.nodes: dict[int, tuple[Product, ...]] = {}
@@ -45,6 +47,7 @@ class Circuit:
         return self._node((a.weight * b.weight, a.slot, b.slot) for a, b in pairs)
 
     def _node(self, products: Iterable[Product]) -> Value:
+        """The sum of the products. It needs no new node if it is a multiple of a known one."""
         weights: dict[tuple[int, int], float] = {}
         for weight, left, right in products:
             if weight:
@@ -61,6 +64,7 @@ class Circuit:
 
     def jacobian(self, outputs: Sequence[Value]) -> list[list[Value]]:
         """∂ output / ∂ input, as further nodes. Entries that are always zero cost nothing."""
+        # For each slot, the nodes that read it, each with its weight and the other factor.
         readers: dict[int, list[tuple[int, float, int]]] = defaultdict(list)
         nodes = self.nodes_behind(outputs)
         for slot in nodes:

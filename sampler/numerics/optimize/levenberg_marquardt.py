@@ -23,17 +23,27 @@ from sampler.numerics.optimize.circuit import FIRST_INPUT, ZERO, Circuit, Value
 from sampler.numerics.optimize.program import Program, assemble, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1.0, 1e-8, 1e30
+# The damping is μ / |r|. It starts at Fan and Yuan's plain choice, μ = |r|.
+_FIRST_DAMPING = 1.0
+# It stays above this, so that a few failures can make it matter again.
+_LEAST_DAMPING = 1e-8
+# Beyond this no step moves the point, and the search is stuck.
+_MOST_DAMPING = 1e30
+# This is added to μ, so that the matrix can be factorised where J loses rank at a solution.
 _LEAST_SHIFT = 1e-12
-_AFTER_SUCCESS, _AFTER_FAILURE = 0.5, 4.0
+# The damping is multiplied by one of these after each step.
+_AFTER_SUCCESS = 0.5
+_AFTER_FAILURE = 4.0
 # Rows of J Jᵀ are formed this many at a time, which keeps the adders busy.
 _BLOCK = 4
 
 
 def assemble_linearization(circuit: Circuit, residuals: Sequence[Value]) -> Program:
     """The program whose outputs are the residuals and then their Jacobian, row by row."""
-    residuals = [*residuals, *[ZERO] * (-len(residuals) % _BLOCK)]
-    return assemble(circuit, [*residuals, *(e for row in circuit.jacobian(residuals) for e in row)])
+    padding = [ZERO] * (-len(residuals) % _BLOCK)
+    residuals = [*residuals, *padding]
+    entries = [entry for row in circuit.jacobian(residuals) for entry in row]
+    return assemble(circuit, [*residuals, *entries])
 
 
 def minimize(
@@ -41,7 +51,8 @@ def minimize(
 ) -> Solutions:
     """Minimise `objective`, the sum of the squared residuals, from each column of `starts`.
 
-    A search ends when a step, taken or not, is within both tolerances.
+    `linearization` comes from `assemble_linearization`, and `starts` has the shape (unknown,
+    count). A search ends when a step, taken or not, is within both tolerances.
     """
     unknowns, slots = len(starts), new_slots(linearization)
     equations = (len(slots) - linearization.first_output) // (unknowns + 1)
@@ -64,15 +75,17 @@ def minimize(
 
 
 class _Work(NamedTuple):
+    """The searches that are under way. The comments leave out the last axis, that of the lanes."""
+
     trial: Floats  # the objective's slots
     slots: Floats  # the linearisation's slots, of which the next three are parts
-    residuals: Floats
+    residuals: Floats  # (equation,)
     jacobian: Floats  # (equation, unknown)
-    point: Floats
+    point: Floats  # (unknown,)
     factor: Floats  # (equation, equation): J Jᵀ + μ I, and then its Cholesky factor
-    weights: Floats  # (J Jᵀ + μ I)⁻¹ r
-    value: Floats
-    damping: Floats  # μ / |r|
+    weights: Floats  # (equation,): (J Jᵀ + μ I)⁻¹ r
+    value: Floats  # (1,): |r|² at the point
+    damping: Floats  # (1,): μ / |r|
     evaluations: Integers
     sample: Integers  # past the last start, the lane idles
 
@@ -86,17 +99,23 @@ def _search(
     stopping: Stopping,
     solutions: Solutions,
 ) -> None:
+    """Solve from every start, into `solutions`. A lane whose search has ended takes the next one.
+
+    The other arguments are those of `minimize`, and its `work`.
+    """
     count = starts.shape[1]
     for lane in range(WIDTH):
         _begin(objective, work, lane, starts, lane)
     unfinished, upcoming, settled = count, WIDTH, 0
     while True:
         for lane in range(WIDTH):
-            has_settled = settled >> lane & 1
+            has_settled = (settled >> lane) & 1
             while work.sample[lane] < count and (has_settled or _is_spent(work, lane, stopping)):
                 _record(work, lane, solutions)
                 _begin(objective, work, lane, starts, upcoming)
-                unfinished, upcoming, has_settled = unfinished - 1, upcoming + 1, 0
+                unfinished -= 1
+                upcoming += 1
+                has_settled = 0
         if not unfinished:
             return
         execute(linearization, work.slots)
@@ -108,6 +127,7 @@ def _search(
 
 @routine
 def _begin(objective: Program, work: _Work, lane: int, starts: Floats, sample: int) -> None:
+    """Put column `sample` of `starts` into `lane`, if there is one, and evaluate the objective."""
     work.sample[lane] = sample
     if sample < starts.shape[1]:
         for index in range(len(starts)):
@@ -167,6 +187,7 @@ def _factorize(matrix: Floats, size: int) -> None:
 
 @step
 def _substitute(work: _Work) -> None:
+    """Solve for the weights with the Cholesky factor, forwards and then backwards."""
     factor, weights, size = work.factor, work.weights, len(work.weights)
     for row in range(size):
         known = _dot(factor, row * size, 1, weights, row)
@@ -180,7 +201,7 @@ def _substitute(work: _Work) -> None:
 def _try_step(objective: Program, work: _Work, stopping: Stopping) -> LaneMask:
     """Move the lanes in which the step lowers the objective. Returns those that have settled."""
     unknowns = len(work.point)
-    is_short = broadcast(0.0) == 0.0
+    is_short = broadcast(0.0) == 0.0  # true in every lane
     for index in range(unknowns):
         change = _dot(work.jacobian, index, unknowns, work.weights, len(work.weights))
         store(work.trial, FIRST_INPUT + index, load(work.point, index) - change)
@@ -201,6 +222,7 @@ def _try_step(objective: Program, work: _Work, stopping: Stopping) -> LaneMask:
 
 @step
 def _dot(matrix: Floats, first: int, stride: int, vector: Floats, count: int) -> Lanes:
+    """Σ matrix[first + i × stride] × vector[i], over i below `count`."""
     total = broadcast(0.0)
     for index in range(count):
         total += load(matrix, first + index * stride) * load(vector, index)

@@ -7,7 +7,7 @@ handled one lane at a time.
 
 Memory. What every round touches has the lanes last, (coordinate, lane) or (rank, lane), and is read
 as whole registers. The vertices do not: each lane needs a different one, so each vertex is one row,
-padded to whole tiles, and the worst ones are transposed in and out. Rows never move. Sorting
+padded to whole groups, and the worst ones are gathered and scattered. Rows never move. Sorting
 moves only the values and the rows' offsets, and the sum of the vertices is updated, not recomputed.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 from sampler.core.arrays import Floats, Integers
 from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.batches import broadcast, load, store
-from sampler.numerics.kernels.gather_scatter import TILE, gather, padded, scatter
+from sampler.numerics.kernels.gather_scatter import GROUP, gather, padded, scatter
 from sampler.numerics.kernels.jit import kernel, routine, step
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.kernels.vectors import LaneMask, Lanes, lane_bits, where
@@ -26,7 +26,9 @@ from sampler.numerics.optimize.circuit import FIRST_INPUT
 from sampler.numerics.optimize.program import Program, execute, new_slots
 from sampler.numerics.optimize.solutions import Solutions, Stopping
 
+# As in SciPy, the first simplex multiplies each coordinate by this in turn.
 _FIRST_MOVE = 1.05
+# A coordinate that is zero is set to this instead.
 _FIRST_MOVE_FROM_ZERO = 0.00025
 
 
@@ -95,6 +97,17 @@ def _search(
     moves: Moves,
     solutions: Solutions,
 ) -> None:
+    """Solve from every start. A lane whose search has finished takes the next one.
+
+    Args:
+        objective: The function to minimise.
+        slots: Its memory.
+        simplices: The searches that are under way.
+        starts: Shape (unknown, count).
+        stopping: When a search has finished.
+        moves: How far each kind of move goes.
+        solutions: Receives the results.
+    """
     count = starts.shape[1]
     for lane in range(WIDTH):
         simplices.sample[lane] = lane
@@ -105,15 +118,17 @@ def _search(
     shrinking = 0
     while True:
         flagged = shrinking | lane_bits(_may_have_finished(simplices, stopping))
-        for lane in range(WIDTH if flagged else 0):
-            if shrinking >> lane & 1 and simplices.sample[lane] < count:
-                _shrink(objective, slots, simplices, lane, stopping, moves)
-            while simplices.sample[lane] < count and _has_finished(simplices, lane, stopping):
-                _record(simplices, lane, solutions)
-                simplices.sample[lane] = upcoming
-                if upcoming < count:
-                    _begin(objective, slots, simplices, lane, starts, stopping, moves)
-                unfinished, upcoming = unfinished - 1, upcoming + 1
+        if flagged:
+            for lane in range(WIDTH):
+                if (shrinking >> lane) & 1 and simplices.sample[lane] < count:
+                    _shrink(objective, slots, simplices, lane, stopping, moves)
+                while simplices.sample[lane] < count and _has_finished(simplices, lane, stopping):
+                    _record(simplices, lane, solutions)
+                    simplices.sample[lane] = upcoming
+                    if upcoming < count:
+                        _begin(objective, slots, simplices, lane, starts, stopping, moves)
+                    unfinished -= 1
+                    upcoming += 1
         if not unfinished:
             return
         _propose(simplices, slots, load(simplices.move, 0))
@@ -126,10 +141,10 @@ def _search(
 def _propose(simplices: _Simplices, slots: Floats, move: Lanes) -> None:
     """Put each lane's next point into the objective's inputs."""
     offsets = load(simplices.offsets, simplices.size)
-    for column in range(0, simplices.width, TILE):
-        tile = gather(simplices.vertices, offsets, column)
-        for index in range(TILE):
-            coordinate, worst = column + index, tile[index]
+    for column in range(0, simplices.width, GROUP):
+        group = gather(simplices.vertices, offsets, column)
+        for index in range(GROUP):
+            coordinate, worst = column + index, group[index]
             total = load(simplices.total, coordinate)
             store(simplices.worst, coordinate, worst)
             store(slots, FIRST_INPUT + coordinate, _moved(simplices, total, worst, move))
@@ -180,14 +195,14 @@ def _advance(simplices: _Simplices, value: Lanes, reflected: Lanes, moves: Moves
 def _replace_worst(simplices: _Simplices, move: Lanes, accept: LaneMask) -> None:
     """The point is computed again, so a failed expansion falls back on its reflection for free."""
     offsets = load(simplices.offsets, simplices.size)
-    for column in range(0, simplices.width, TILE):
-        tile = (
+    for column in range(0, simplices.width, GROUP):
+        group = (
             _replace_coordinate(simplices, move, accept, column),
             _replace_coordinate(simplices, move, accept, column + 1),
             _replace_coordinate(simplices, move, accept, column + 2),
             _replace_coordinate(simplices, move, accept, column + 3),
         )
-        scatter(simplices.vertices, offsets, column, tile)
+        scatter(simplices.vertices, offsets, column, group)
 
 
 @step
@@ -226,13 +241,14 @@ def _may_have_finished(simplices: _Simplices, stopping: Stopping) -> LaneMask:
     offset, column = load(simplices.outlier, 0), load(simplices.outlier, 1)
     best = gather(simplices.vertices, load(simplices.offsets, 0) + column, 0)
     outlier = gather(simplices.vertices, offset + column, 0)
-    for index in range(TILE):
+    for index in range(GROUP):
         is_small = is_small & (abs(outlier[index] - best[index]) <= stopping.point_tolerance)
     return is_small | (load(simplices.evaluations, 0) >= stopping.max_evaluations)
 
 
 @step
 def _has_finished(simplices: _Simplices, lane: int, stopping: Stopping) -> bool:
+    """SciPy's test. A vertex that fails it is kept as the lane's outlier."""
     if simplices.evaluations[0, lane] >= stopping.max_evaluations:
         return True
     span = simplices.values[simplices.size, lane] - simplices.values[0, lane]
@@ -244,7 +260,7 @@ def _has_finished(simplices: _Simplices, lane: int, stopping: Stopping) -> bool:
         for coordinate in range(simplices.size):
             if not abs(vertex[coordinate] - best[coordinate]) <= stopping.point_tolerance:
                 simplices.outlier[0, lane] = simplices.offsets[rank, lane]
-                simplices.outlier[1, lane] = coordinate - coordinate % TILE
+                simplices.outlier[1, lane] = coordinate - coordinate % GROUP
                 return False
     return True
 
@@ -273,7 +289,10 @@ def _begin(
     stopping: Stopping,
     moves: Moves,
 ) -> None:
-    """Build the first simplex: the start, and the start with each coordinate moved in turn."""
+    """Build one lane's first simplex: the start, and the start with each coordinate moved in turn.
+
+    The other arguments are those of `_search`.
+    """
     for rank in range(simplices.size + 1):
         vertex = simplices.vertices[_offset(simplices, lane, rank) :]
         for coordinate in range(simplices.size):
@@ -295,6 +314,7 @@ def _shrink(
     stopping: Stopping,
     moves: Moves,
 ) -> None:
+    """Move one lane's vertices towards its best. The other arguments are those of `_search`."""
     best = simplices.vertices[_offset(simplices, lane, 0) :]
     for rank in range(1, simplices.size + 1):
         vertex = simplices.vertices[_offset(simplices, lane, rank) :]
@@ -313,7 +333,10 @@ def _reassess(
     first_rank: np.int64,
     stopping: Stopping,
 ) -> None:
-    """Evaluate one simplex from `first_rank` on, while the budget lasts; sort it and sum it."""
+    """Evaluate one lane's simplex from `first_rank` on while the budget lasts, sort it and sum it.
+
+    The other arguments are those of `_search`.
+    """
     size, values, offsets = simplices.size, simplices.values, simplices.offsets
     for rank in range(first_rank, size + 1):
         value = np.inf
@@ -324,12 +347,12 @@ def _reassess(
             store(slots, objective.first_output, _evaluate(objective, slots))
             value = slots[objective.first_output, lane]
             simplices.evaluations[0, lane] += 1
-        offset, place = offsets[rank, lane], rank
-        while place > 0 and values[place - 1, lane] > value:
-            values[place, lane] = values[place - 1, lane]
-            offsets[place, lane] = offsets[place - 1, lane]
-            place -= 1
-        values[place, lane], offsets[place, lane] = value, offset
+        offset, new_rank = offsets[rank, lane], rank
+        while new_rank > 0 and values[new_rank - 1, lane] > value:
+            values[new_rank, lane] = values[new_rank - 1, lane]
+            offsets[new_rank, lane] = offsets[new_rank - 1, lane]
+            new_rank -= 1
+        values[new_rank, lane], offsets[new_rank, lane] = value, offset
     for coordinate in range(simplices.width):
         total = 0.0
         for rank in range(size + 1):

@@ -35,10 +35,11 @@ class Program(NamedTuple):
 
     first_node: int
     first_output: int
-    ends: NDArray[np.uint32]
-    weights: Floats
-    lefts: NDArray[np.uint32]
-    rights: NDArray[np.uint32]
+    # Unsigned indices spare a kernel the check for negative ones.
+    ends: NDArray[np.uint32]  # (node,)
+    weights: Floats  # (term,)
+    lefts: NDArray[np.uint32]  # (term,): the slot of its first factor
+    rights: NDArray[np.uint32]  # (term,): the slot of its second
     address: int  # of the unrolled code, or 0
 
 
@@ -47,7 +48,7 @@ def assemble(circuit: Circuit, outputs: Sequence[Value], *, unroll: bool = False
     needed = circuit.nodes_behind(outputs)
     nodes = [circuit.nodes[slot] for slot in needed]
     nodes += [((output.weight, output.slot, ONE_SLOT),) for output in outputs]
-    # Inputs are padded to whole tiles, so that solvers may move them a tile at a time.
+    # Inputs are padded to whole groups, so that solvers may gather and scatter them.
     first_node = FIRST_INPUT + padded(len(circuit.inputs))
     renumbered = np.arange(first_node + len(circuit.nodes), dtype=np.uint32)
     renumbered[needed] = first_node + np.arange(len(needed))
@@ -97,6 +98,7 @@ def _evaluate_all(program: Program, slots: Floats, points: Floats, outputs: Floa
 
 @step
 def execute(program: Program, slots: Floats) -> None:
+    """Compute the outputs in `slots` from the inputs there."""
     if program.address:
         call(program.address, (slots, program.weights))
     else:

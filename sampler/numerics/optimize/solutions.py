@@ -9,8 +9,8 @@ from sampler.core.arrays import Floats, Integers
 
 class Stopping(NamedTuple):
     max_evaluations: int
-    value_tolerance: float
-    point_tolerance: float
+    value_tolerance: float  # an absolute difference in the objective
+    point_tolerance: float  # an absolute difference in each unknown
 
 
 class Solutions(NamedTuple):
