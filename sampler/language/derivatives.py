@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
+from sampler.core.arrays import Floats
 from sampler.language.effort import metered
 from sampler.language.evaluation import Evaluator
 from sampler.language.functions import Expr, Switch
@@ -20,7 +20,10 @@ def linear_factors(tree: Expr, symbols: Collection[Expr]) -> dict[Expr, Expr | N
 
     @functools.cache
     def held(part: Expr) -> frozenset[Expr]:
-        return frozenset([part] if part in symbols else ()).union(*map(held, part.args))
+        """Those of `symbols` that occur in the part."""
+        if part in symbols:
+            return frozenset([part])
+        return frozenset().union(*map(held, part.args))
 
     def derivative(part: Expr, x: Expr) -> Expr:
         if part.is_Add:
@@ -50,9 +53,7 @@ def linear_factors(tree: Expr, symbols: Collection[Expr]) -> dict[Expr, Expr | N
 
 
 @np.errstate(all="ignore")
-def jacobian_at(
-    trees: Sequence[Expr], variables: Sequence[Expr], evaluate: Evaluator
-) -> NDArray[np.float64]:
+def jacobian_at(trees: Sequence[Expr], variables: Sequence[Expr], evaluate: Evaluator) -> Floats:
     """Shape (tree, variable), at the one point that `evaluate` holds. It builds no derivative."""
 
     @functools.cache
@@ -76,7 +77,9 @@ def _partials(part: Expr, evaluate: Evaluator) -> Iterator[float]:
     if part.is_Add:
         yield from np.ones(len(values))
     elif part.is_Mul:
-        before, after = np.cumprod([1, *values[:-1]]), np.cumprod([1, *values[:0:-1]])[::-1]
+        # The product of the other factors is taken without a division, since one may be zero.
+        before = np.cumprod([1, *values[:-1]])
+        after = np.cumprod([1, *values[:0:-1]])[::-1]
         yield from before * after
     elif part.is_Pow:
         base, exponent = values
@@ -91,5 +94,6 @@ def _partials(part: Expr, evaluate: Evaluator) -> Iterator[float]:
 
 @functools.cache
 def _partials_of_function(function: Expr, count: int) -> tuple[list[Expr], list[Expr]]:
-    symbols = [sympy.Symbol(f"#{place}") for place in range(count)]
+    """Symbols for a function's `count` arguments, and its derivative by each."""
+    symbols = [sympy.Symbol(f"#{position}") for position in range(count)]
     return symbols, [function(*symbols).diff(symbol) for symbol in symbols]

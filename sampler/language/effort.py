@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from types import FrameType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from sampler.core.errors import LimitError
 
@@ -31,7 +31,7 @@ class EffortError(Exception):
 class _Budget:
     calls: int
 
-    def count(self, frame: FrameType, event: str, _: Any) -> None:
+    def count(self, frame: FrameType, event: str, _: object) -> None:
         """As a trace function that returns None, it hears of calls and of nothing else."""
         # An error in a generator that is being closed would be lost.
         if not frame.f_code.co_flags & inspect.CO_GENERATOR:
@@ -63,6 +63,7 @@ def is_limited() -> bool:
 
 
 def metered(work: Callable[[], Result]) -> Result:
+    """Call `work`. Within `limited_effort`, raise EffortError once the budget is spent."""
     budget = _budget.get()
     if budget is None:
         return work()

@@ -24,10 +24,18 @@ from sampler.language.powers import applied, check_exponent, power
 from sampler.language.refusals import explain_call, explain_sign
 
 TIME = sympy.Symbol("t")
-MOST_LETTERS, MOST_DEPTH = 2000, 30
+# A longer expression is slow to parse, and its parts can be named instead.
+MOST_LETTERS = 2000
+# SymPy recurses several times for each level, and must stay within Python's limit.
+MOST_DEPTH = 30
+# A name becomes that of a column, and a label in figures.
 _MOST_NAME_LETTERS = 40
-# Of a fraction's two parts. A float overflows at 2^1024, and its smallest is 2^−1074.
-_SURELY_FINITE_BITS, _MOST_BITS = 1024, 1100
+# A float overflows at 2^1024, so a fraction whose two parts have fewer bits is finite.
+_SURELY_FINITE_BITS = 1024
+# The smallest float is 2^−1074, so no fraction needs parts of more bits than this.
+_MOST_BITS = 1100
+# A whole number below this stays exact, so that it can be a whole power.
+_LARGEST_EXACT_INTEGER = 2**31
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
@@ -45,9 +53,8 @@ def _check_name(name: str) -> str:
         raise ValueError(f"an equation is named by its variable alone; write {variable}")
     if not (re.fullmatch(_NAME, name) and name.isidentifier() and len(name) <= _MOST_NAME_LETTERS):
         raise ValueError(
-            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} "
-            "letters, plain digits "
-            "and underscores"
+            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} letters, plain "
+            "digits and underscores"
         )
     if name in ("t", "pi"):
         raise ValueError(f"{name} is reserved for {'time' if name == 't' else 'π'}; rename it")
@@ -55,6 +62,7 @@ def _check_name(name: str) -> str:
 
 
 def to_formula(given: Any) -> float | str:
+    """A number, also if it came as text, or else the text of an expression."""
     if not isinstance(given, str):
         return to_number(given)
     try:
@@ -69,7 +77,10 @@ Formula = Annotated[float | str, BeforeValidator(to_formula)]
 
 
 def parse(formula: float | str, field: str, known: Collection[str] | None) -> Expr:
-    """The tree of a number or an expression, in which only `known` names may occur, or any."""
+    """The tree of a number or an expression. A refusal names `field`.
+
+    Only the `known` names may occur, or any if that is None.
+    """
     if not isinstance(formula, str):
         return _number(formula)
     try:
@@ -119,10 +130,15 @@ class Outline(NamedTuple):
 
 def outline_of(text: str) -> Outline:
     tokens = _TOKEN.findall(text[:MOST_LETTERS].translate(_TYPOGRAPHY))
-    operations, names, copies, called = 0, Counter[str](), [1], ""
-    for (_, name, operator, _), after in itertools.zip_longest(tokens, tokens[1:]):
-        if name and after and after[2] == "(":
-            operations, called = operations + _OPERATIONS_IN_A_CALL * copies[-1], name
+    operations, names = 0, Counter[str]()
+    # For each bracket that is open, how often the tree holds what stands inside it.
+    copies = [1]
+    called = ""
+    for (_, name, operator, _), following in itertools.zip_longest(tokens, tokens[1:]):
+        is_before_bracket = following is not None and "(" in following
+        if name and is_before_bracket:
+            operations += _OPERATIONS_IN_A_CALL * copies[-1]
+            called = name
         elif name:
             names[name] += copies[-1]
         elif operator == "(":
@@ -155,6 +171,8 @@ def in_order(definitions: Mapping[str, Expr], table: str) -> list[str]:
 
 
 class _Parser:
+    """Builds `result`, the tree of one text, or raises a ValueError that is meant for the user."""
+
     def __init__(self, text: str, known: Collection[str] | None) -> None:
         if not 0 < len(text) <= MOST_LETTERS:
             raise ValueError(f"an expression has from 1 to {MOST_LETTERS:,} characters")
@@ -188,7 +206,8 @@ class _Parser:
             case ast.Name(id=placeholder):
                 return self._atom(self._words[placeholder])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return self._build(operand, depth + 1) * (-1 if isinstance(sign, ast.USub) else 1)
+                tree = self._build(operand, depth + 1)
+                return tree * -1 if isinstance(sign, ast.USub) else tree
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 terms = self._chain(node, ast.Add, ast.Sub, depth)
                 return _checked(
@@ -251,7 +270,7 @@ class _Parser:
 
 
 def _number(value: float) -> Expr:
-    is_small_whole = value.is_integer() and abs(value) < 2**31
+    is_small_whole = value.is_integer() and abs(value) < _LARGEST_EXACT_INTEGER
     return sympy.Integer(int(value)) if is_small_whole else sympy.Float(value)
 
 
@@ -270,17 +289,16 @@ def _checked(expression: Expr, seen: set[Expr]) -> Expr:
     for part in fresh:
         if not part.args and part.is_number:
             _check_constant(part)
-    return (
-        sympy.Float(float(expression))
-        if expression.is_number and not expression.is_Number
-        else expression
-    )
+    if expression.is_number and not expression.is_Number:
+        return sympy.Float(float(expression))
+    return expression
 
 
 def _check_constant(constant: Expr) -> None:
-    if constant.is_Rational and max(abs(constant.p), constant.q).bit_length() < _SURELY_FINITE_BITS:
+    bits = max(abs(constant.p), constant.q).bit_length() if constant.is_Rational else None
+    if bits is not None and bits < _SURELY_FINITE_BITS:
         return
     value = complex(constant.evalf()) if constant.is_finite else complex(math.nan)
-    is_long = constant.is_Rational and max(abs(constant.p), constant.q).bit_length() > _MOST_BITS
+    is_long = bits is not None and bits > _MOST_BITS
     if value.imag or not math.isfinite(value.real) or is_long:
         raise ValueError("a constant in it is infinite or not real; look for 1/0 or log(-1)")

@@ -6,19 +6,20 @@ They keep SymPy's names, by which it orders terms, and so decides how sums are r
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy
 
 
-def _only_for_numbers(ask: Callable[[Any], bool | None]) -> Callable[[Any], bool | None]:
+def _only_for_numbers(
+    ask: Callable[[sympy.Expr], bool | None],
+) -> Callable[[sympy.Expr], bool | None]:
     return lambda call: ask(call) if call.is_number else None
 
 
 class sinh(sympy.sinh):
     _eval_is_real = _only_for_numbers(sympy.sinh._eval_is_real)
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return cosh(self.args[0])
 
 
@@ -27,7 +28,7 @@ class cosh(sympy.cosh):
     _eval_is_positive = _only_for_numbers(sympy.cosh._eval_is_positive)
     _eval_is_nonnegative = _only_for_numbers(sympy.cosh._eval_is_nonnegative)
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return sinh(self.args[0])
 
 
@@ -35,5 +36,5 @@ class tanh(sympy.tanh):
     _eval_is_real = _only_for_numbers(sympy.tanh._eval_is_real)
     _eval_is_finite = _only_for_numbers(sympy.tanh._eval_is_finite)
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return 1 - tanh(self.args[0]) ** 2

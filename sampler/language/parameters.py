@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 from pydantic import Field, PlainSerializer, PlainValidator
 
+from sampler.core.arrays import Floats
 from sampler.core.errors import LimitError
 from sampler.core.spec import MOST_SAMPLES
 from sampler.core.study import Column, Role
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sampler.language.formulas import Formulas
 
 MOST_PARAMETERS = 500
+# The numbers of the trial draws, at which a job is looked over before anything is compiled.
 PROBES = range(5)
 
 
@@ -72,6 +73,19 @@ class Parameters:
         given: What the job says of each.
         table: The job's table, whose columns are further parameters.
         limits: For some distributions, the lowest and highest value at which they are cut off.
+
+    Attributes:
+        names: All parameters, in alphabetical order.
+        constants: The values of the fixed ones.
+        variations: How each one that is drawn or swept varies.
+        derived: The trees of those that are expressions, each after those that it uses.
+        grids: The points of each swept one.
+        grid_points: How many combinations the sweeps and the table's rows have.
+        distributed: Those that are drawn from a distribution.
+        tabulated: Those that the table gives.
+        drawn: The distributed ones and then the tabulated ones.
+        varying: The drawn ones and then the swept ones, which are the rows of `draw`.
+        truncations: How each distribution in `limits` is cut off.
     """
 
     def __init__(
@@ -101,7 +115,7 @@ class Parameters:
             if isinstance(value, str)
         }
         self.derived = {name: trees[name] for name in in_order(trees, "parameters")}
-        self._probed_values: dict[int, dict[Expr, Any]] = {}
+        self._probed_values: dict[int, dict[Expr, np.float64]] = {}
         self.truncations = {
             name: self.variations[name].truncation(*ends) for name, ends in (limits or {}).items()
         }
@@ -116,22 +130,24 @@ class Parameters:
         """What the slow distributions add to the cost of a sample."""
         return sum(variation.seconds_per_draw for variation in self.variations.values())
 
-    def points_of(self, name: str) -> NDArray[np.float64]:
+    def points_of(self, name: str) -> Floats:
         """The values that a swept parameter takes, with neighbours side by side."""
         points = self.grids[name]
         return np.sort(points) if self.variations[name].is_list else points.copy()
 
     def columns(self, *, derived: bool = True) -> list[Column]:
-        varying = [Column(name, Role.PARAMETER, symbol_of(name)) for name in self.tabulated]
-        varying += [
+        """The varying parameters' columns, and with `derived` those of the expressions."""
+        columns = [Column(name, Role.PARAMETER, symbol_of(name)) for name in self.tabulated]
+        columns += [
             Column(name, Role.PARAMETER, symbol_of(name), axis=self.variations[name].axis)
             for name in self._given
             if name in self.variations
         ]
-        others = [
-            Column(name, symbol=symbol_of(name)) for name in self._given if name in self.derived
-        ]
-        return varying + others * derived
+        if derived:
+            columns += [
+                Column(name, symbol=symbol_of(name)) for name in self._given if name in self.derived
+            ]
+        return columns
 
     def describe(self) -> list[str]:
         """Each parameter's form, in words."""
@@ -154,10 +170,11 @@ class Parameters:
         """The parameters that `expressions` depend on, directly or through others."""
         found = {name for expression in expressions for name in names_in(expression)}
         for name in reversed(self.derived):
-            found.update(names_in(self.derived[name]) if name in found else ())
+            if name in found:
+                found.update(names_in(self.derived[name]))
         return found & set(self.names)
 
-    def draw(self, seed: int, start: int, stop: int) -> NDArray[np.float64]:
+    def draw(self, seed: int, start: int, stop: int) -> Floats:
         """The values of `varying`, shape (varying, count).
 
         Sample i lies at grid point i modulo their number, so more samples only add rows. The
@@ -171,33 +188,39 @@ class Parameters:
         if not (self.grids or self.table):
             return values
         counts = [*map(len, self.grids.values()), self._rows]
-        *places, rows = np.unravel_index(np.arange(start, stop) % self.grid_points, counts)
+        *positions, rows = np.unravel_index(np.arange(start, stop) % self.grid_points, counts)
         tabulated = self.table.values[:, rows] if self.table else ()
-        swept = [points[at] for points, at in zip(self.grids.values(), places, strict=True)]
+        swept = [points[at] for points, at in zip(self.grids.values(), positions, strict=True)]
         return np.vstack([values, *tabulated, *swept])
 
-    def of_row(self, row: Mapping[str, Any]) -> NDArray[np.float64]:
-        """A row's varying parameters, as `draw` gives them."""
+    def of_row(self, row: Mapping[str, Any]) -> Floats:
+        """A row's varying parameters, as `draw` gives them. Shape (varying, 1)."""
         return np.array([row[name] for name in self.varying], float).reshape(-1, 1)
 
     def probe(self, number: int) -> Evaluator:
-        """An evaluator at one of a few fixed draws, to check a job without compiling it."""
+        """An evaluator at one of the trial draws in PROBES, to check a job without compiling it.
+
+        They may all miss a bad sample, so a bound must also be checked in each sample.
+        """
         if number not in self._probed_values:
             self._probed_values[number] = self._values_at_probe(number)
         return Evaluator(self._probed_values[number])
 
-    def _values_at_probe(self, number: int) -> dict[Expr, Any]:
+    def _values_at_probe(self, number: int) -> dict[Expr, np.float64]:
         random, values = np.random.default_rng(number), dict(self.constants)
         for name, variation in self.variations.items():
             draw = random.random(1)
             if variation.is_swept:
-                end = number if number < 2 else random.integers(2)
-                values[name] = self.points_of(name)[-1 if end else 0]
+                # The first two trials take every sweep's first and last point, and the rest either.
+                is_last = number == 1 if number < 2 else random.integers(2) == 1
+                values[name] = self.points_of(name)[-1 if is_last else 0]
             else:
                 variation.transform(draw, self.truncations.get(name))
                 values[name] = draw[0]
         if self.table:
-            held, row = self.table.held, min(number * self._rows // PROBES[-1], self._rows - 1)
+            # The trials are spaced evenly over the rows, unless only the first row is at hand.
+            row = min(number * self._rows // PROBES[-1], self._rows - 1)
+            held = self.table.held
             chosen = self.table.first_row if held is None else held[:, row]
             values |= zip(self.tabulated, chosen, strict=True)
         evaluate = Evaluator({sympy.Symbol(n): np.float64(value) for n, value in values.items()})
@@ -209,7 +232,8 @@ class Parameters:
     def _probes(self) -> list[Evaluator]:
         return [self.probe(number) for number in PROBES]
 
-    def probed(self, expression: Expr) -> NDArray[np.float64]:
+    def probed(self, expression: Expr) -> Floats:
+        """The expression's value in each trial draw. Shape (trial,)."""
         return np.array([evaluate(expression) for evaluate in self._probes])
 
     def compile(
@@ -218,7 +242,10 @@ class Parameters:
         more: Sequence[Expr] = (),
         definitions: Mapping[Expr, Expr] | None = None,
     ) -> "Formulas":
-        """Expressions as a function of what `draw` returns, followed by the values of `more`."""
+        """Expressions as a function of what `draw` returns, followed by the values of `more`.
+
+        `outputs` and `definitions` are as in `Formulas`, and may use any parameter.
+        """
         from sampler.language.formulas import Formulas
 
         return Formulas(

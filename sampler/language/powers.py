@@ -5,16 +5,19 @@ import sympy
 from sampler.language.effort import EffortError, is_limited, metered
 from sampler.language.functions import Expr
 
+# SymPy multiplies out a whole power of a number exactly, and generated code repeats its products.
 MOST_POWER = 100
 # A whole number's bits times a fraction's larger part bound those of what SymPy factors for a root.
 _MOST_EXACT_BITS = 1_000_000
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
+    """base^exponent, or a ValueError if SymPy would take too long over it."""
     check_exponent(exponent)
     if exponent.is_Integer:
         return base**exponent
     _check_exact(base, exponent)
+    # Only a root of a power sends SymPy into real and imaginary parts.
     varying = [factor for factor in sympy.Mul.make_args(base) if not factor.is_number]
     if len(varying) != 1 or not varying[0].is_Pow:
         return base**exponent
@@ -34,6 +37,7 @@ def applied(function: Expr, *arguments: Expr) -> Expr:
     if function is sympy.Pow:
         return power(*arguments)
     if function is sympy.exp:
+        # SymPy turns exp(c*log(x)) into x^c.
         for term in sympy.Add.make_args(arguments[0]):
             exponent, rest = term.as_coeff_Mul()
             if isinstance(rest, sympy.log):

@@ -26,6 +26,7 @@ _DISTRIBUTION_WORDS = {
 
 
 def explain_sign(sign: str) -> str:
+    """Why a character that is no part of the language is refused."""
     if sign in "<>=≤≥?":
         return f"{quote(sign)} is not allowed, as there are no conditions; {_SWITCH}"
     if sign == "%":
@@ -34,7 +35,10 @@ def explain_sign(sign: str) -> str:
 
 
 def explain_call(word: str, arguments: Sequence[Expr], is_value: bool, time: Expr) -> str:
-    """`word` was called, and is no function. `is_value` says that it is a number or a name."""
+    """Why `word`, which is no function, cannot be called with `arguments`.
+
+    `is_value` says that it is a number or a known name, and `time` is the symbol t.
+    """
     if is_value and list(arguments) == [time]:
         return f"write {word} alone, without (t); or {word}*t for a product"
     is_shifted = len(arguments) == 1 and not (arguments[0] - time).has(time)

@@ -24,7 +24,8 @@ def check_operations(expressions: Iterable[tuple[str, str]], rates: Mapping[str,
             )
         outline = outline_of(text.strip())
         written += outline.operations
-        written_out += (size := _size(outline, sizes))
+        size = _size(outline, sizes)
+        written_out += size
         if written > MOST_WRITTEN:
             raise LimitError(
                 field,
@@ -55,4 +56,5 @@ def _written_out(rates: Mapping[str, str]) -> dict[str, int]:
 
 
 def _size(outline: Outline, sizes: Mapping[str, int]) -> int:
+    """Its operations with every rate written out, where `sizes` has those of each rate."""
     return outline.operations + sum(uses * sizes.get(n, 0) for n, uses in outline.names.items())

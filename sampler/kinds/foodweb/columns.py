@@ -19,7 +19,7 @@ TRAITS = (*ELASTICITIES, "predation_share", "production_share")
 PHI, GAMMA, PSI, MU, SWITCHING, PREDATION, PRODUCTION = range(len(TRAITS))
 
 
-class Status(IntEnum):
+class WebStatus(IntEnum):
     ACCEPTED = 0
     DISCONNECTED = 1
     UNFED = 2  # some species has no chain down to a producer, as in a web that has none

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Floats, Integers, Mask
-from sampler.kinds.foodweb.columns import STRUCTURE, TRAITS, Status, Stream
+from sampler.core.arrays import Complexes, Floats, Integers, Mask
+from sampler.kinds.foodweb.columns import STRUCTURE, TRAITS, Stream, WebStatus
 from sampler.kinds.foodweb.jacobian import build_jacobian
 from sampler.kinds.foodweb.niches import Niches, draw_plain, draw_whole
 from sampler.kinds.foodweb.own_web import OwnWeb
@@ -62,7 +62,7 @@ class Webs(NamedTuple):
     fault: Integers
     structure: Floats
     mean_traits: Floats
-    leading: np.ndarray
+    leading: Complexes
 
 
 def new_community(seed: int, most: int, own: OwnWeb | None, is_whole_procedure: bool) -> Community:
@@ -147,12 +147,12 @@ def _sample(
         is_matched = _draw_links(community, sample, size, settings.connectance[index])
         _vary_weights(community, sample, size, settings.link_variation[index])
         if not settings.is_valid[index]:
-            webs.fault[index] = Status.INVALID.value
+            webs.fault[index] = WebStatus.INVALID.value
             continue
         _find_turnovers(community, size, settings.mass_ratio[index])
         _turn_diets_into_flows(community, size)
         fault = find_fault(weights, size, community.marks)
-        webs.fault[index] = 0 if is_own else fault if is_matched else Status.UNMATCHED.value
+        webs.fault[index] = 0 if is_own else fault if is_matched else WebStatus.UNMATCHED.value
         measure_structure(weights, size, community.marks[0], webs.structure[:, index])
         if webs.fault[index]:
             continue
@@ -183,7 +183,9 @@ def _draw_links(community: Community, sample: int, size: int, connectance: float
 
 @step
 def _vary_weights(community: Community, sample: int, size: int, variation: float) -> None:
-    for i in range(size if variation > 0 else 0):
+    if variation == 0:
+        return
+    for i in range(size):
         for j in range(size):
             if community.weights[i, j]:
                 words = philox4x64(community.seed, sample, i * size + j, Stream.WEIGHTS.value)
@@ -206,11 +208,12 @@ def _find_turnovers(community: Community, size: int, mass_ratio: float) -> None:
         turnovers[i] = mass_ratio ** (-position[i] / 4)
         if not math.isnan(log_masses[i]):
             turnovers[i] = math.exp((offset / known - log_masses[i]) / 4)
-    fastest = 0.0 if known else 1.0
-    for i in range(size if known else 0):
-        fastest = max(fastest, turnovers[i])
-    for i in range(size):
-        turnovers[i] /= fastest
+    if known:
+        fastest = 0.0
+        for i in range(size):
+            fastest = max(fastest, turnovers[i])
+        for i in range(size):
+            turnovers[i] /= fastest
 
 
 @step
@@ -218,5 +221,6 @@ def _turn_diets_into_flows(community: Community, size: int) -> None:
     for i in range(len(community.intakes)):
         intake, total = community.intakes[i], community.weights[i, :size].sum()
         intake *= community.turnovers[i] if community.is_intake_by_turnover else 1.0
-        for j in range(size if total else 0):
-            community.weights[i, j] *= intake / total
+        if total:
+            for j in range(size):
+                community.weights[i, j] *= intake / total

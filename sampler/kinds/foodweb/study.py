@@ -12,7 +12,7 @@ from sampler.core.arrays import Floats, Mask
 from sampler.core.errors import InputError, quote
 from sampler.core.study import ACCEPTED, Column, Role, Rows, Words, classify
 from sampler.kinds.foodweb import importance
-from sampler.kinds.foodweb.columns import ELASTICITIES, STRUCTURE, SWITCHING, TRAITS, Status
+from sampler.kinds.foodweb.columns import ELASTICITIES, STRUCTURE, SWITCHING, TRAITS, WebStatus
 from sampler.kinds.foodweb.own_web import OwnWeb
 from sampler.kinds.foodweb.spec import BOUNDS, WHOLE_PROCEDURE, FoodWebSpec, field_of
 from sampler.kinds.foodweb.traits import Traits, is_out_of_bounds
@@ -54,11 +54,11 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         self.parameters = Parameters(size | spec.of_each_sample, spec.table, spec.limits)
         self._traits = Traits(spec, self.parameters, self.own)
         self._most_species = round(self._species().max())
-        self._possible_statuses = [Status.ACCEPTED, Status.DISCONNECTED, Status.UNFED]
+        self._possible_statuses = [WebStatus.ACCEPTED, WebStatus.DISCONNECTED, WebStatus.UNFED]
         if self._is_whole_procedure:
-            self._possible_statuses.append(Status.UNMATCHED)
+            self._possible_statuses.append(WebStatus.UNMATCHED)
         if self.parameters.derived or self._traits.derived:
-            self._possible_statuses.append(Status.INVALID)
+            self._possible_statuses.append(WebStatus.INVALID)
             self._check_expressions()
         self.statuses = tuple(status.name.lower() for status in self._possible_statuses)
         self.check_layout()

@@ -3,7 +3,7 @@
 import math
 
 from sampler.core.arrays import Floats, Integers
-from sampler.kinds.foodweb.columns import Status
+from sampler.kinds.foodweb.columns import WebStatus
 from sampler.numerics.kernels.jit import step
 
 
@@ -21,7 +21,11 @@ def find_fault(weights: Floats, size: int, marks: Integers) -> int:
             depth[i], queue[producers], producers = 0, i, producers + 1
     is_fed = _spread(weights, size, depth, queue, producers, False) == size
     return (
-        Status.DISCONNECTED if not is_connected else Status.ACCEPTED if is_fed else Status.UNFED
+        WebStatus.DISCONNECTED
+        if not is_connected
+        else WebStatus.ACCEPTED
+        if is_fed
+        else WebStatus.UNFED
     ).value
 
 

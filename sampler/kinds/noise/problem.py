@@ -58,8 +58,10 @@ class NoiseProblem:
         self._check_absorbing()
         self.ceilings = self._read_ceilings()
         # In an observable, X is the mean over the patches, and X_1 is X in the first.
-        patches = range(1, len(model.laplacian) + 1) if model.diffusion is not None else ()
-        self.local_names = {x: [f"{x}_{patch}" for patch in patches] for x in system.variables}
+        self.local_names: dict[str, list[str]] = {x: [] for x in system.variables}
+        if model.diffusion is not None:
+            patches = range(1, len(model.laplacian) + 1)
+            self.local_names = {x: [f"{x}_{patch}" for patch in patches] for x in system.variables}
         self.observables = self._read_observables()
 
     def strengths_on(self, x: Expr) -> dict[int, Expr]:

@@ -36,6 +36,7 @@ def compile_screen(model: Model, parameters: Parameters) -> Formulas:
             is_invalid |= abs(evaluate(total).value - 1.0) > SHARE_TOLERANCE
         if not conditions:
             return is_invalid.choose(Finding.INVALID, Finding.UNCLEAR)
+        # Each condition is positive in a stable state, and counts only beyond its rounding.
         margins = [(evaluate(c).value, evaluate(sizes[c]).value * _CLEAR) for c in conditions]
         holds = functools.reduce(operator.and_, (value > margin for value, margin in margins))
         fails = functools.reduce(operator.or_, (value < -margin for value, margin in margins))
