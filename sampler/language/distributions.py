@@ -17,6 +17,8 @@ from sampler.core.arrays import Floats
 from sampler.core.errors import quote
 from sampler.core.fields import Range, to_number, to_range
 
+# A longer list of numbers belongs in a table, which the job does not have to hold.
+MOST_VALUES = 10_000
 # No draw from U(0, 1) gives a normal deviate beyond this.
 _FARTHEST_DEVIATE = 8.3
 # The exponential of a number below this is finite.
@@ -60,7 +62,7 @@ def _numbers(*meanings: str) -> BeforeValidator:
     """Reads a list that has one number for each of `meanings`."""
 
     def convert(given: Any) -> tuple[float, ...]:
-        given = as_list(given, len(meanings))
+        given = as_list(given)
         if not isinstance(given, list | tuple) or len(given) != len(meanings):
             raise ValueError(f"expected [{', '.join(meanings)}], not {quote(given)}")
         return tuple(map(to_number, given))
@@ -68,10 +70,10 @@ def _numbers(*meanings: str) -> BeforeValidator:
     return BeforeValidator(convert)
 
 
-def as_list(given: Any, most: int) -> Any:
-    """A range or an array as a list. A range is cut once it is plainly longer than `most`."""
+def as_list(given: Any) -> Any:
+    """A range or an array as a list. A range is cut once it is long enough to be refused."""
     if isinstance(given, range):
-        return list(given[: most + 1])
+        return list(given[: MOST_VALUES + 1])
     return given.tolist() if hasattr(given, "tolist") else given
 
 

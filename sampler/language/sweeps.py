@@ -11,11 +11,9 @@ from pydantic import BeforeValidator
 from sampler.core.arrays import Floats
 from sampler.core.errors import quote
 from sampler.core.fields import to_count, to_number, to_range
-from sampler.language.distributions import as_list
+from sampler.language.distributions import MOST_VALUES, as_list
 
 MOST_GRID_POINTS = 1_000_000
-# A longer list belongs in a table, which the job does not have to hold.
-MOST_VALUES = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +57,7 @@ def _to_log_grid(given: Any) -> tuple[float, float, int]:
 
 
 def _to_values(given: Any) -> tuple[float, ...]:
-    given = as_list(given, MOST_VALUES)
+    given = as_list(given)
     if not isinstance(given, list | tuple):
         raise ValueError(f"expected a list such as [1, 2, 5], not {quote(given)}")
     if not 2 <= len(given) <= MOST_VALUES:
