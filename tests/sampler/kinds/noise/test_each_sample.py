@@ -79,3 +79,11 @@ def test_a_job_whose_bounds_are_numbers_has_no_status_for_breaking_them():
         "accepted",
         "diverged",
     )
+
+
+@pytest.mark.parametrize("term", ["min(1, sqrt(dip))", "min(sqrt(dip), 1)"])
+@pytest.mark.parametrize(("drift", "noise"), [("-x*{}", "0.1"), ("-x", "0.1*x*{}")])
+def test_a_minimum_without_a_value_leaves_the_models_domain(term, drift, noise):
+    equations, noises = {"x": drift.format(term)}, {"x": noise.format(term)}
+    rows = simulate(equations, [1], noises, 1, horizon=1, parameters=DIP)
+    assert list(rows.status) == ["accepted", "diverged", "accepted"]
