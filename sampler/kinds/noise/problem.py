@@ -90,7 +90,7 @@ class NoiseProblem:
         symbols = self.system.symbols
         return {x for source in self.sources if source.ties(symbols) for x in source.strengths}
 
-    @property
+    @cached_property
     def limits(self) -> list[Expr]:
         """Every variable's start, then every rate of diffusion, and then every ceiling or ∞."""
         ceilings = [self.ceilings.get(name, sympy.oo) for name in self.system.variables]
@@ -98,7 +98,7 @@ class NoiseProblem:
 
     def is_valid(self, limits: Floats) -> Mask:
         """Which samples can begin, from their values of `limits`, of shape (limit, sample)."""
-        starts, rates, ceilings = np.split(limits, 3)
+        starts, rates, ceilings = limits.reshape(3, len(self.system.variables), limits.shape[1])
         is_sound = np.isfinite(starts) & (starts <= ceilings)
         is_sound &= np.isfinite(rates) & (rates >= _NEGATIVE_RATE)
         is_sound[self.is_absorbing] &= starts[self.is_absorbing] >= 0
@@ -114,22 +114,23 @@ class NoiseProblem:
         """Shape (variable,)."""
         return np.isin(self.system.variables, self.absorbing)
 
-    def has_floor(self, parameters: Mapping[Expr, Floats], count: int) -> Mask:
-        """Which variables cannot pass zero in each of `count` samples. Shape (variable, sample).
+    def has_floor(self, parameters: Floats) -> Mask:
+        """Which variables cannot pass zero in each sample. Shape (variable, sample).
 
         An absorbing one cannot. Nor can a population whose noise ends at zero, unless it starts
-        below zero or its drift takes it there. `parameters` has arrays of shape (sample,).
+        below zero or its drift takes it there. `parameters` has the shape (parameter, sample).
         """
-        has_floor = np.repeat(self.is_absorbing[:, np.newaxis], count, axis=1)
+        has_floor = np.repeat(self.is_absorbing[:, np.newaxis], parameters.shape[1], axis=1)
         for index in self._noisy_populations:
-            has_floor[index] = self._stays_positive(index, parameters)
+            by_symbol = dict(zip(self.parameters.symbols, parameters, strict=True))
+            has_floor[index] = self._stays_positive(index, by_symbol)
         return has_floor
 
     @property
     def usually_floored(self) -> list[str]:
         """The variables that cannot pass zero in any trial draw."""
-        trials = {x: self.parameters.probed(x) for x in self.parameters.symbols}
-        has_floor = np.all(self.has_floor(trials, len(PROBES)), axis=1)
+        trials = [self.parameters.probed(x) for x in self.parameters.symbols]
+        has_floor = np.all(self.has_floor(np.reshape(trials, (-1, len(PROBES)))), axis=1)
         return list(itertools.compress(self.system.variables, has_floor))
 
     @cached_property

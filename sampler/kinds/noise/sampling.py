@@ -52,7 +52,7 @@ class NoiseSampler:
 
     def _simulate(self, first: int, drawn: Floats, trace: Trace, is_halved: bool) -> Fates:
         problem, values, count = self._problem, self._formulas(drawn), drawn.shape[1]
-        limits, parameters = np.split(values, [len(problem.limits)])
+        limits, parameters = values[: len(problem.limits)], values[len(problem.limits) :]
         observations = len(problem.spec.observation_times), len(problem.observables), count
         fates = Fates(
             first=first,
@@ -62,9 +62,8 @@ class NoiseSampler:
             fixed=np.full((self._size, count), np.nan),
             observations=np.full(observations, np.nan),
         )
-        by_symbol = dict(zip(problem.parameters.symbols, parameters, strict=True))
-        has_floor = problem.has_floor(by_symbol, count)
-        starts, inputs = np.split(values, [self._size])
+        has_floor = problem.has_floor(parameters)
+        starts, inputs = values[: self._size], values[self._size :]
         # Floors are compiled in, so samples that have the same ones are followed together.
         is_waiting = fates.is_valid.copy()
         while is_waiting.any():

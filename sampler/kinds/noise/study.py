@@ -217,9 +217,9 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         for index, observable in enumerate(self.problem.observables):
             columns |= zip(self.observations(observable), fates.observations[:, index], strict=True)
         unclassified = np.full(stop - start, Stability.UNCLASSIFIED, np.uint8)
-        status = np.full(stop - start, TrajectoryStatus.ACCEPTED, np.uint8)
-        status[has_no_fate] = TrajectoryStatus.DIVERGED
-        status[~fates.is_valid] = TrajectoryStatus.INVALID
+        status = np.full(stop - start, TrajectoryStatus.ACCEPTED.value, np.uint8)
+        status[has_no_fate] = TrajectoryStatus.DIVERGED.value
+        status[~fates.is_valid] = TrajectoryStatus.INVALID.value
         return Rows(
             np.arange(start, stop), status, unclassified, columns, {"survived": has_survived}
         )
