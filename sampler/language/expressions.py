@@ -19,22 +19,28 @@ from pydantic import AfterValidator, BeforeValidator
 from sampler.core.errors import InputError, quote
 from sampler.core.fields import to_number, variable_in
 from sampler.core.suggestions import suggest
-from sampler.language.functions import FUNCTIONS, NAMES, Expr
+from sampler.language.functions import FUNCTIONS, Expr, primitive_of
 from sampler.language.powers import applied, check_exponent, power
 from sampler.language.refusals import explain_call, explain_sign
 
 TIME = sympy.Symbol("t")
-MOST_LETTERS, MOST_DEPTH = 2000, 30
+# A longer expression is slow to parse, and its parts can be named instead.
+MOST_LETTERS = 2000
+# SymPy recurses several times for each level, and must stay within Python's limit.
+MOST_DEPTH = 30
+# A name becomes that of a column, and a label in figures.
 _MOST_NAME_LETTERS = 40
-# Of a fraction's two parts. A float overflows at 2^1024, and its smallest is 2^−1074.
-_SURELY_FINITE_BITS, _MOST_BITS = 1024, 1100
+# A float overflows at 2^1024, so a fraction whose two parts have fewer bits is finite.
+_SURELY_FINITE_BITS = 1024
+# The smallest float is 2^−1074, so no fraction needs parts of more bits than this.
+_MOST_BITS = 1100
+# A whole number below this stays exact, so that it can be a whole power.
+_LARGEST_EXACT_INTEGER = 2**31
 _NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})"
     r"|(?P<operator>\*\*|[-+*/^(),])|(?P<other>\S)"
 )
-# The tree of a call to one of these holds each argument twice.
-_DOUBLING = ("abs", "mod")
 # SymPy takes several times as long over a function as over an operator.
 _OPERATIONS_IN_A_CALL = 4
 _TYPOGRAPHY = str.maketrans(
@@ -47,9 +53,8 @@ def _check_name(name: str) -> str:
         raise ValueError(f"an equation is named by its variable alone; write {variable}")
     if not (re.fullmatch(_NAME, name) and name.isidentifier() and len(name) <= _MOST_NAME_LETTERS):
         raise ValueError(
-            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} "
-            "letters, plain digits "
-            "and underscores"
+            f"a name starts with a letter, and has at most {_MOST_NAME_LETTERS} letters, plain "
+            "digits and underscores"
         )
     if name in ("t", "pi"):
         raise ValueError(f"{name} is reserved for {'time' if name == 't' else 'π'}; rename it")
@@ -57,6 +62,7 @@ def _check_name(name: str) -> str:
 
 
 def to_formula(given: Any) -> float | str:
+    """A number, also if it came as text, or else the text of an expression."""
     if not isinstance(given, str):
         return to_number(given)
     try:
@@ -71,7 +77,10 @@ Formula = Annotated[float | str, BeforeValidator(to_formula)]
 
 
 def parse(formula: float | str, field: str, known: Collection[str] | None) -> Expr:
-    """The tree of a number or an expression, in which only `known` names may occur, or any."""
+    """The tree of a number or an expression. A refusal names `field`.
+
+    Only the `known` names may occur, or any if that is None.
+    """
     if not isinstance(formula, str):
         return _number(formula)
     try:
@@ -121,14 +130,20 @@ class Outline(NamedTuple):
 
 def outline_of(text: str) -> Outline:
     tokens = _TOKEN.findall(text[:MOST_LETTERS].translate(_TYPOGRAPHY))
-    operations, names, copies, called = 0, Counter[str](), [1], ""
-    for (_, name, operator, _), after in itertools.zip_longest(tokens, tokens[1:]):
-        if name and after and after[2] == "(":
-            operations, called = operations + _OPERATIONS_IN_A_CALL * copies[-1], name
+    operations, names = 0, Counter[str]()
+    # For each bracket that is open, how often the tree holds what stands inside it.
+    copies = [1]
+    called = ""
+    for (_, name, operator, _), following in itertools.zip_longest(tokens, tokens[1:]):
+        is_before_bracket = following is not None and "(" in following
+        if name and is_before_bracket:
+            operations += _OPERATIONS_IN_A_CALL * copies[-1]
+            called = name
         elif name:
             names[name] += copies[-1]
         elif operator == "(":
-            copies.append(copies[-1] * (2 if called in _DOUBLING else 1))
+            is_doubled = called in FUNCTIONS and FUNCTIONS[called].repeats_arguments
+            copies.append(2 * copies[-1] if is_doubled else copies[-1])
             called = ""
         elif operator == ")":
             copies = copies[:-1] or [1]
@@ -156,6 +171,8 @@ def in_order(definitions: Mapping[str, Expr], table: str) -> list[str]:
 
 
 class _Parser:
+    """Builds `result`, the tree of one text, or raises a ValueError that is meant for the user."""
+
     def __init__(self, text: str, known: Collection[str] | None) -> None:
         if not 0 < len(text) <= MOST_LETTERS:
             raise ValueError(f"an expression has from 1 to {MOST_LETTERS:,} characters")
@@ -169,7 +186,7 @@ class _Parser:
             hint = "its brackets do not match" if is_unbalanced else "write every *, as in 2*X"
             raise ValueError(f"cannot read {quote(text)}; {hint}") from None
         self.result = self._build(tree, 0)
-        if any(node.is_Function and type(node) not in NAMES for node in parts_of(self.result)):
+        if any(node.is_Function and not primitive_of(node) for node in parts_of(self.result)):
             raise ValueError(f"{quote(text)} has no real value")
 
     def _disguise(self, token: re.Match[str]) -> str:
@@ -189,7 +206,8 @@ class _Parser:
             case ast.Name(id=placeholder):
                 return self._atom(self._words[placeholder])
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-                return self._build(operand, depth + 1) * (-1 if isinstance(sign, ast.USub) else 1)
+                tree = self._build(operand, depth + 1)
+                return tree * -1 if isinstance(sign, ast.USub) else tree
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 terms = self._chain(node, ast.Add, ast.Sub, depth)
                 return _checked(
@@ -242,16 +260,17 @@ class _Parser:
         if word not in FUNCTIONS:
             is_value = word in (self._known or ()) or not re.match(_NAME, word)
             raise ValueError(explain_call(word, arguments, is_value, TIME))
-        build, count, takes_more = FUNCTIONS[word]
-        if len(arguments) < count or (len(arguments) > count and not takes_more):
-            raise ValueError(
-                f"{word} takes {count} argument{'s' * (count > 1)}{' or more' * takes_more}"
-            )
-        return applied(build, *arguments)
+        function = FUNCTIONS[word]
+        count = function.arguments
+        if len(arguments) < count or (len(arguments) > count and not function.takes_more):
+            plural = "s" if count > 1 else ""
+            or_more = " or more" if function.takes_more else ""
+            raise ValueError(f"{word} takes {count} argument{plural}{or_more}")
+        return applied(function.build, *arguments)
 
 
 def _number(value: float) -> Expr:
-    is_small_whole = value.is_integer() and abs(value) < 2**31
+    is_small_whole = value.is_integer() and abs(value) < _LARGEST_EXACT_INTEGER
     return sympy.Integer(int(value)) if is_small_whole else sympy.Float(value)
 
 
@@ -270,17 +289,16 @@ def _checked(expression: Expr, seen: set[Expr]) -> Expr:
     for part in fresh:
         if not part.args and part.is_number:
             _check_constant(part)
-    return (
-        sympy.Float(float(expression))
-        if expression.is_number and not expression.is_Number
-        else expression
-    )
+    if expression.is_number and not expression.is_Number:
+        return sympy.Float(float(expression))
+    return expression
 
 
 def _check_constant(constant: Expr) -> None:
-    if constant.is_Rational and max(abs(constant.p), constant.q).bit_length() < _SURELY_FINITE_BITS:
+    bits = max(abs(constant.p), constant.q).bit_length() if constant.is_Rational else None
+    if bits is not None and bits < _SURELY_FINITE_BITS:
         return
     value = complex(constant.evalf()) if constant.is_finite else complex(math.nan)
-    is_long = constant.is_Rational and max(abs(constant.p), constant.q).bit_length() > _MOST_BITS
+    is_long = bits is not None and bits > _MOST_BITS
     if value.imag or not math.isfinite(value.real) or is_long:
         raise ValueError("a constant in it is infinite or not real; look for 1/0 or log(-1)")

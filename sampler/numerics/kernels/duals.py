@@ -1,4 +1,4 @@
-"""Arithmetic that records code for a value and, by the chain rule, for its derivatives."""
+"""Dual numbers: arithmetic that records code for a value and for its derivatives."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -43,7 +43,7 @@ def _chain(value: Vector, *arguments: tuple[Dual, Callable[[], Operand]]) -> Dua
 def _function(
     value: Callable[[Vector], Vector], derivative: Callable[[Vector, Vector], Operand]
 ) -> Callable[[Dual], Dual]:
-    """`derivative` takes the argument and the value."""
+    """A function of one dual number. `derivative` takes the argument x and the value y."""
 
     def apply(x: Dual) -> Dual:
         found = value(x.value)
@@ -71,12 +71,12 @@ tan = _function(lambda x: elementary.sin(x) / elementary.cos(x), lambda x, y: 1.
 tanh = _function(elementary.tanh, lambda x, y: 1.0 - y * y)
 sinh = _function(_libm("sinh"), lambda x, y: _libm("cosh")(x))
 cosh = _function(_libm("cosh"), lambda x, y: _libm("sinh")(x))
-arcsin = _function(_libm("asin"), lambda x, y: 1.0 / _sqrt(1.0 - x * x))
-arccos = _function(_libm("acos"), lambda x, y: -1.0 / _sqrt(1.0 - x * x))
-arctan = _function(_libm("atan"), lambda x, y: 1.0 / (1.0 + x * x))
+asin = _function(_libm("asin"), lambda x, y: 1.0 / _sqrt(1.0 - x * x))
+acos = _function(_libm("acos"), lambda x, y: -1.0 / _sqrt(1.0 - x * x))
+atan = _function(_libm("atan"), lambda x, y: 1.0 / (1.0 + x * x))
 
 
-def arctan2(y: Dual, x: Dual) -> Dual:
+def atan2(y: Dual, x: Dual) -> Dual:
     squares = x.value * x.value + y.value * y.value
     angle = y.value.apply("libm.atan2", x.value)
     return _chain(angle, (y, lambda: x.value / squares), (x, lambda: -y.value / squares))
@@ -98,16 +98,21 @@ def power(base: Dual, exponent: Dual) -> Dual:
         at_zero = n.equals(0.0).choose(0.0, n * elementary.power(x, n - 1.0))
         return x.equals(0.0).choose(at_zero, n * found / x)
 
-    return _chain(found, (base, by_base), (exponent, lambda: found * elementary.log(x)))
+    def by_exponent() -> Vector:
+        return found.equals(0.0).choose(0.0, found * elementary.log(x))
+
+    return _chain(found, (base, by_base), (exponent, by_exponent))
 
 
 def rough_power(base: Dual, exponent: Vector) -> Dual:
+    """See `elementary.rough_power`. The exponent is a constant."""
     found = elementary.rough_power(base.value, exponent)
     return _chain(found, (base, lambda: found * (exponent / base.value)))
 
 
 def maximum(one: Dual, other: Dual) -> Dual:
-    is_other = other.value > one.value
+    """NaN if either is, so that a value outside the model's domain is never hidden."""
+    is_other = (other.value > one.value) | other.value.is_nan()
     slopes = {
         index: is_other.choose(other.slopes.get(index, 0.0), one.slopes.get(index, 0.0))
         for index in sorted({*one.slopes, *other.slopes})
@@ -116,6 +121,7 @@ def maximum(one: Dual, other: Dual) -> Dual:
 
 
 def step(x: Dual) -> Dual:
+    """Like `sign`, this passes on x itself where no comparison holds, and so keeps a NaN."""
     return Dual((x.value >= 0.0).choose(1.0, (x.value < 0.0).choose(0.0, x.value)))
 
 

@@ -4,35 +4,34 @@ Kernels run without numba's reference counting, which would cost an atomic opera
 at each call. So a kernel cannot allocate: its caller hands it a workspace.
 """
 
-import hashlib
-import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba.core import cgutils, types
-from numba.core.ccallback import CFunc
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from sampler.numerics.kernels.cache import cache_for
+from sampler.numerics.kernels.intrinsics import Context, Definition, Typing, Values
 from sampler.numerics.kernels.linking import InnerCompiler
 
 Compilable = TypeVar("Compilable", bound=Callable[..., Any])
 
-# A literal 0 has a type of its own, for which a callee would be compiled a second time.
+# A literal 0 has a type of its own in numba, for which a callee would be compiled a second time.
 ZERO = cast(int, np.int64(0))
 
+# Division by zero gives infinity or NaN and raises nothing, and arrays are not reference-counted.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+# Python never calls an inner function, so it needs no wrappers.
 _INNER_OPTIONS = _OPTIONS | {
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
     "pipeline_class": InnerCompiler,
 }
-_POINTER = types.CPointer(types.float64)
-_generated: dict[str, CFunc] = {}
-_generating = threading.Lock()
 
 
 def kernel(function: Compilable) -> Compilable:
@@ -54,41 +53,21 @@ def step(function: Compilable) -> Compilable:
 
 
 @intrinsic
-def never_inline(_: Any) -> Any:
+def never_inline(_: Typing) -> Definition:
     """Called in a `routine`, this keeps its constants from crowding its caller's registers."""
 
-    def emit(context: Any, builder: Any, *_: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 
     return types.void(), emit
 
 
-def compile_generated(arrays: tuple[str, ...], body: list[str], names: Mapping[str, Any]) -> int:
-    """Compile generated statements, once for each process, and return the address to `call`.
-
-    The function takes `arrays` as pointers to float64 and may use the globals in `names`.
-    """
-    definition = f"({', '.join(arrays)}):\n" + "".join(f"    {line}\n" for line in body or ["pass"])
-    name = "generated_" + hashlib.sha256(definition.encode()).hexdigest()[:24]
-    with _generating:
-        if name not in _generated:
-            namespace = {**names, "__name__": __name__}
-            # numba caches only functions that come from a file, so this one borrows ours.
-            exec(compile(f"def {name}{definition}", __file__, "exec"), namespace)
-            signature = ((_POINTER,) * len(arrays), types.void)
-            function = CFunc(namespace[name], signature, {}, dict(_OPTIONS))
-            function._cache = cache_for(namespace[name])
-            function.compile()
-            _generated[name] = function
-        return _generated[name].address
-
-
 @intrinsic
-def call(_: Any, address: Any, arrays: Any) -> Any:
+def call(_: Typing, address: types.Integer, arrays: types.BaseTuple) -> Definition:
     """Call the generated function at `address` with a tuple of contiguous float64 arrays."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: Context, builder: IRBuilder, signature: Signature, values: Values) -> Value:
         pointers = [
             context.make_array(kind)(context, builder, value).data
             for kind, value in zip(arrays, cgutils.unpack_tuple(builder, values[1]), strict=True)
