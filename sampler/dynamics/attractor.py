@@ -18,7 +18,8 @@ What the search does next depends on the trajectory's `State`:
 | DEEPENING  | led from saddle to saddle                | DONE if it is heteroclinic, or WATCHING |
 
 In any state it is DONE if it grows without bound, if its integration fails, or if its steps are
-used up. The last two leave it undecided.
+used up. The last two leave it undecided. One that proves irregular begins again, with the
+job's own tolerance at first.
 """
 
 from enum import IntEnum
@@ -27,16 +28,16 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks, invasion, lyapunov
+from sampler.dynamics.aperiodic import propose_aperiodic
 from sampler.dynamics.endings import interpret_endings
 from sampler.dynamics.flow import FOREVER, Flow, is_absent
 from sampler.dynamics.heteroclinic import are_heteroclinic
-from sampler.dynamics.orbits import Effort, Orbits, rough_tolerance
+from sampler.dynamics.orbits import Effort, Orbits
 from sampler.dynamics.proposals import CycleProposals, propose_rest
-from sampler.dynamics.torus import are_tori
 from sampler.dynamics.trajectories import Trajectories, Window
 from sampler.dynamics.verdicts import Regime, Verdict
 from sampler.numerics.linalg.stacks import assign, rows_of
-from sampler.numerics.ode.lanes import ABSENT, Stop
+from sampler.numerics.ode.lanes import Stop
 from sampler.numerics.ode.schedules import LEAST_STEPS
 
 # The first window has about the steps of two turns, and each has this many times the last one's.
@@ -48,12 +49,10 @@ _NARROW = 0.1
 _STEPS_BEFORE_EXPONENT = 8000
 # It is measured again once the steps have grown by this share, or sooner if few are left.
 _EXPONENT_AGAIN = 0.5
-# A trajectory whose range moves by less than this share may be on a torus.
-_STEADY_RANGE = 0.02
 # This many populations must each have come out of a deeper trough this often, to suggest a loop.
 _DEEPENING = 2
-# The passage from one saddle to the next may take this share of a search's steps.
-_PASSAGE_SHARE = 0.025
+# A search within this one, as from one saddle to the next, may take this share of the steps.
+_INNER_SHARE = 0.025
 
 
 class State(IntEnum):
@@ -91,7 +90,8 @@ def find_attractors(
     if len(at := np.flatnonzero(search.is_sensitive)):
         flow.steps[rows[at]] = 0
         again = Trajectories(flow, rows[at], starts[at], effort.tolerance)
-        assign(found, at, _Search(again, effort, leaves_sources, is_brief).run(False))
+        search = _Search(again, effort, leaves_sources, is_brief)
+        assign(found, at, search.run(stops_if_sensitive=False))
     return found
 
 
@@ -120,11 +120,7 @@ class _Search:
             if len(at := np.flatnonzero(self.state <= State.CONFIRMING)):
                 self._watch(at)
                 if stops_if_sensitive:
-                    is_irregular = self.cycles.has_missed[at] | (self.state[at] == State.IRREGULAR)
-                    at = at[
-                        is_irregular & (self.state[at] != State.DONE) & self._may_be_aperiodic(at)
-                    ]
-                    self.is_sensitive[at], self.state[at] = True, State.DONE
+                    self._stop_if_sensitive(at[self.state[at] != State.DONE])
             elif len(at := np.flatnonzero(self.state == State.DEEPENING)):
                 self._test_for_a_loop(at)
             else:
@@ -154,7 +150,7 @@ class _Search:
             durations = window.end.time[is_narrow]
             self._finish(*propose_rest(trajectories, at[is_narrow], durations, self.leaves_sources))
 
-        confirmed = at[(is_whole | has_returned) & (self.state[at] == State.CONFIRMING)]
+        confirmed = at[(stop <= Stop.OUT_OF_STEPS) & (self.state[at] == State.CONFIRMING)]
         self._finish(confirmed, rows_of(self.unconfirmed, confirmed))
         is_spent = trajectories.steps(at) >= self.effort.max_steps
         is_spent |= (trajectories.time[at] >= FOREVER) | ~np.isfinite(trajectories.time[at])
@@ -168,6 +164,11 @@ class _Search:
         self.state[at[self.flow.needs_sign[trajectories.rows[at]].any(axis=1)]] = State.DONE
         if not self.is_brief:
             self._schedule_tests(at[self.state[at] <= State.WAITING])
+
+    def _stop_if_sensitive(self, at: Indices) -> None:
+        is_irregular = self.cycles.has_missed[at] | (self.state[at] == State.IRREGULAR)
+        at = at[is_irregular & self._may_be_aperiodic(at)]
+        self.is_sensitive[at], self.state[at] = True, State.DONE
 
     def _schedule_tests(self, at: Indices) -> None:
         trajectories = self.trajectories
@@ -190,64 +191,27 @@ class _Search:
         return np.minimum(steps, (self.effort.max_steps - steps) / 2) / lyapunov.FIRST_BLOCKS
 
     def _measure_exponent(self, at: Indices) -> None:
-        flow, trajectories, max_steps = self.flow, self.trajectories, self.effort.max_steps
-        rows, scale = trajectories.rows[at], trajectories.scale[at]
-        is_measured, is_faded = trajectories.is_measured(at), trajectories.is_faded[at]
-        tolerance, blocks = rough_tolerance(trajectories.width(at)), self._block_steps(at)
-        start = trajectories.point[at]
-        seen = lyapunov.measure_stretching(
-            flow, rows, start, scale, tolerance, blocks, is_measured, max_steps
-        )
-        is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift)
-        is_torus = ~seen.is_stretched & (seen.drift < _STEADY_RANGE)
-        if len(some := np.flatnonzero(is_torus := is_torus & ~flow.structure.is_angle.any())):
-            steps = np.minimum(
-                2 * lyapunov.FIRST_BLOCKS * blocks, (max_steps - flow.steps[rows]) / 2
-            )
-            is_torus[some] = are_tori(
-                flow,
-                rows[some],
-                rows_of(seen, some),
-                scale[some],
-                tolerance[some],
-                steps[some],
-                is_measured[some],
-            )
-        has_fallen = checks.has_kept_falling(
-            seen.rates, seen.rate_errors, trajectories.peak[at] - seen.high
-        )
-        has_fallen |= trajectories.has_underflowed(seen.high)
-        is_passed = (is_chaos | is_torus) & (has_fallen | ~is_faded).all(axis=1)
-
-        proposed = Orbits.unknown(flow, rows, Verdict.APERIODIC)._replace(
-            regime=np.where(is_chaos, Regime.CHAOS, Regime.TORUS),
-            point=np.where(is_faded, ABSENT, seen.point),
-            scale=scale,
-            low=np.where(is_faded, ABSENT, seen.low),
-            high=np.where(is_faded, ABSENT, seen.high),
-            lyapunov=seen.exponent,
-            invasion=np.where(is_faded & flow.structure.reproduces, seen.rates, np.nan),
-        )
-        assign(self.unconfirmed, at, proposed)
-        trajectories.move(at, seen.point, seen.velocity, seen.time)
-        self.state[at] = np.where(is_passed, State.CONFIRMING, State.WATCHING)
-        self.window[at] = np.maximum(self.window[at], 2 * blocks)
-        steps, self.was_measured[at] = flow.steps[rows], True
-        self.exponent_due[at] = steps + _EXPONENT_AGAIN * np.minimum(steps, (max_steps - steps) / 2)
+        max_steps, blocks = self.effort.max_steps, self._block_steps(at)
+        proposal = propose_aperiodic(self.trajectories, at, blocks, max_steps, self._settle)
+        assign(self.unconfirmed, at, proposal.orbits)
+        self.state[at] = np.where(proposal.is_passed, State.CONFIRMING, State.WATCHING)
+        self._finish_as(at[proposal.is_unpredictable], Verdict.UNCONVERGED, np.nan)
         self.cycles.start_afresh(at)
+        self.window[at] = np.maximum(self.window[at], 2 * blocks)
+        steps, self.was_measured[at] = self.trajectories.steps(at), True
+        self.exponent_due[at] = steps + _EXPONENT_AGAIN * np.minimum(steps, (max_steps - steps) / 2)
 
     def _test_for_a_loop(self, at: Indices) -> None:
         trajectories = self.trajectories
-        effort = self.effort._replace(max_steps=int(_PASSAGE_SHARE * self.effort.max_steps))
-
-        def settle(flow: Flow, starts: Floats) -> Orbits:
-            return find_attractors(flow, np.arange(flow.count), starts, effort, is_brief=True)
-
-        is_loop = are_heteroclinic(
-            self.flow, trajectories.rows[at], trajectories.point[at], trajectories.peak[at], settle
-        )
+        rows, points, peaks = trajectories.rows[at], trajectories.point[at], trajectories.peak[at]
+        is_loop = are_heteroclinic(self.flow, rows, points, peaks, self._settle)
         self.state[at], trajectories.deepenings[at] = State.WATCHING, 0
         self._finish_as(at[is_loop], Verdict.APERIODIC, Regime.HETEROCLINIC)
+
+    def _settle(self, flow: Flow, starts: Floats) -> Orbits:
+        """A brief search within this one, from a start for each sample of another flow."""
+        effort = self.effort._replace(max_steps=int(_INNER_SHARE * self.effort.max_steps))
+        return find_attractors(flow, np.arange(flow.count), starts, effort, is_brief=True)
 
     def _test_angles(self, at: Indices, window: Window) -> None:
         """An angle that winds on is growth without bound, unless the motion proves chaotic."""
@@ -266,7 +230,7 @@ class _Search:
             rates = invasion.on_aperiodic_orbits(self.flow, rows_of(found, at))
             found.invasion[at] = np.where(is_missing[at], rates, found.invasion[at])
 
-    def _finish_as(self, at: Indices, verdict: Verdict, regime: Regime) -> None:
+    def _finish_as(self, at: Indices, verdict: Verdict, regime: float) -> None:
         self.found.verdict[at], self.found.regime[at], self.state[at] = verdict, regime, State.DONE
 
     def _finish(self, at: Indices, orbits: Orbits) -> None:

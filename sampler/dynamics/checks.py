@@ -209,6 +209,8 @@ _MOST_RETURNS = 0.85
 _CLOSED_RETURN = 1e-6
 # The arcs that the returns trace must be on course to meet within this many times the run.
 _ARCS_MEET = 4.0
+# At its end they must still advance by this share of what they did at first.
+_SAME_PACE = 0.9
 
 
 def is_chaos(exponent: Floats, error: Floats, time: Floats, drift: Floats) -> Mask:
@@ -256,15 +258,17 @@ def _fill_closed_curve(times: Floats, returns: Floats) -> bool:
     if not is_opposite.any() or typical[ahead] < _CLOSED_RETURN:
         return False
     behind = np.argmin(np.where(is_opposite, typical, np.inf))
-    (forwards, backwards), _ = moves(early, lags[[ahead, behind]])
+    (forwards, backwards), (advances, _) = moves(early, lags[[ahead, behind]])
     is_between = dot(forwards, backwards) < _OPPOSITE
     for lag, first in ((lags[ahead], forwards), (lags[behind], backwards)):
         (second,), _ = moves(np.searchsorted(midpoints, times[early] + lag), np.array([lag]))
         is_between &= dot(first, second) > _ONWARDS
-    # A short lag traces a few arcs, which may be slowing down towards a cycle of that period.
+    # The lag ahead traces arcs, which must neither slow down towards a cycle nor stay apart.
+    late = np.flatnonzero(times + lags[ahead] < times[-1])[-len(early) :]
+    keeps_pace = np.median(moves(late, lags[[ahead]])[1]) > _SAME_PACE * np.median(advances)
     reach = _ARCS_MEET * typical[ahead] * (times[-1] - times[0]) / lags[ahead]
     arcs_meet = ahead >= LEAST_RETURNS or reach > typical[behind]
-    return bool(is_between.mean() > _MOST_RETURNS and arcs_meet)
+    return bool(is_between.mean() > _MOST_RETURNS and keeps_pace and arcs_meet)
 
 
 # --- Heteroclinic cycles

@@ -55,6 +55,7 @@ class Stretching(NamedTuple):
     point: Floats  # where it was left. Of several copies, this is the calmest.
     velocity: Floats
     is_stretched: Mask  # It looked chaotic at first.
+    calmed_copies: Floats  # (count, copy, size): where all were left if one has calmed; else NaN
 
 
 class _Walkers(NamedTuple):
@@ -155,6 +156,8 @@ def _go_on(
     )
     found = _summarize(flow, rows_of(every, _COPIES * np.arange(count) + calmest), joined)
     found.exponent[has_calmed] = np.nan
+    is_told = has_calmed & (copies > 1)
+    found.calmed_copies[is_told] = every.point.reshape(count, _COPIES, flow.size)[is_told]
     return found
 
 
@@ -224,6 +227,7 @@ def _summarize(flow: Flow, walkers: _Walkers, blocks: _Blocks) -> Stretching:
         point=walkers.point,
         velocity=walkers.velocity,
         is_stretched=np.zeros(count, bool),
+        calmed_copies=np.full((count, _COPIES, flow.size), np.nan),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
 from sampler.dynamics.flow import Flow, Section
-from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, rough_tolerance
+from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, is_planar, rough_tolerance
 from sampler.dynamics.return_map import Guess, ReturnMap, return_map
 from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
@@ -46,6 +46,8 @@ _PLAINLY_REPELS = 1.0
 # If the second correction is at most this share of the first, the map is nearly linear between the
 # guess and the cycle, and so the guess lies in the cycle's basin.
 _LINEAR = 0.25
+# Where the cycle attracts weakly that share is lower, down to this.
+_VERY_LINEAR = 0.02
 
 
 class _Progress(NamedTuple):
@@ -130,7 +132,11 @@ def _iterate(
             step = step / (1 + dot(away, step) / dot(away, away))[:, np.newaxis]
         share = norm(step) / seen.width
         if attracting:
-            is_curved = (progress.last_step > 0) & (share > _LINEAR * progress.last_step)
+            # On a line the basin reaches as far as Newton's method. Otherwise the map's curvature
+            # must not outweigh its contraction.
+            contraction = _LINEAR if is_planar(flow) else -np.expm1(growth)
+            linear = np.clip(contraction, _VERY_LINEAR, _LINEAR)
+            is_curved = (progress.last_step > 0) & (share > linear * progress.last_step)
             has_failed |= (share > _THERE) & (growth > _PLAINLY_REPELS)
             has_failed |= (share > _SAME_POINT) & is_curved
         has_failed |= seen.is_done & ~checks.has_trivial_multiplier(

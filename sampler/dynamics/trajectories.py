@@ -157,7 +157,7 @@ class Trajectories:
 
         depth = self.peak[at] - end.low
         has_deepened = (depth > _DEEPER * self._trough[at]) & (end.point > end.low + _RISEN)
-        has_deepened &= flow.is_positive
+        has_deepened &= flow.is_positive & flow.structure.reproduces
         self._trough[at] = np.where(has_deepened, depth, self._trough[at])
         self.deepenings[at] += has_deepened
 

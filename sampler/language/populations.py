@@ -65,7 +65,7 @@ class Roles:
     @cached_property
     def seems_positive(self) -> Mask:
         """In any of a few fixed draws, it starts at zero or above and cannot cross zero."""
-        return self.is_declared | np.isin(self._system.variables, populations_of(self._system))
+        return self.is_declared | np.isin(self._system.variables, positive_variables(self._system))
 
     @cached_property
     def is_signed(self) -> Mask:
@@ -171,7 +171,7 @@ class Roles:
         return np.array([evaluate(self._system.velocities[i]) + 0 * states[0] for i in chosen])
 
 
-def populations_of(system: System) -> list[str]:
+def positive_variables(system: System) -> list[str]:
     """The variables that keep positive in any of a few fixed draws."""
     is_population = np.zeros(len(system.symbols), bool)
     for evaluate in map(system.parameters.probe, PROBES):

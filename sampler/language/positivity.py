@@ -8,12 +8,7 @@ from collections.abc import Collection, Mapping
 
 import sympy
 
-from sampler.language.functions import ExpMinusOne, Expr, Larger, LogOfOnePlus
-
-_ZERO_AT_ZERO = (
-    *(sympy.sin, sympy.tan, sympy.asin, sympy.atan, sympy.sinh, sympy.tanh),
-    *(ExpMinusOne, LogOfOnePlus, Larger),
-)
+from sampler.language.functions import ExpMinusOne, Expr, LogOfOnePlus, is_zero_at_zero
 
 
 def accurate_near_zero(tree: Expr) -> Expr:
@@ -37,7 +32,7 @@ def vanishes(tree: Expr, zeros: Collection[Expr]) -> bool:
     """Whether the tree is sure to be zero where these symbols are."""
     if tree.is_Mul:
         return any(vanishes(factor, zeros) for factor in tree.args)
-    if tree.is_Add or isinstance(tree, _ZERO_AT_ZERO):
+    if tree.is_Add or is_zero_at_zero(tree):
         return all(vanishes(argument, zeros) for argument in tree.args)
     if tree.is_Pow:
         return not tree.exp.could_extract_minus_sign() and vanishes(tree.base, zeros)

@@ -21,7 +21,7 @@ from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import TIME, parse
 from sampler.language.functions import Expr
 from sampler.language.parameters import PROBES, Parameters
-from sampler.language.populations import populations_of
+from sampler.language.populations import positive_variables
 from sampler.language.system import System, elasticity
 
 # Noise is tried at this multiple of the start and at this time, where no factor of it is likely to
@@ -143,7 +143,7 @@ class NoiseProblem:
         }
         if not noisy:
             return []
-        return [noisy[name] for name in populations_of(self.system) if name in noisy]
+        return [noisy[name] for name in positive_variables(self.system) if name in noisy]
 
     @np.errstate(all="ignore")
     def _stays_positive(self, index: int, parameters: Mapping[Expr, Floats]) -> Mask:

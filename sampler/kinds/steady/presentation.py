@@ -20,7 +20,7 @@ from sampler.language.functions import Expr
 _MOST_SHOWN_ENTRIES = 400
 _DOUBTS = {
     "neutral": "are neutral, with an eigenvalue on the imaginary axis, and count as not stable",
-    "invalid": "have a negative share or turnover, or a Jacobian that is not finite",
+    "invalid": "have impossible shares or turnovers, or a Jacobian that is not finite",
     "unconverged": "are undecided: no equilibrium was found, and no population was lost",
     "infeasible": "have no equilibrium that was found to hold every population",
 }

@@ -36,7 +36,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
     revision = 3
     meanings: dict[str, str] = {
         ACCEPTED: "a steady state was found and judged",
-        "invalid": "a share or a turnover is negative, or the Jacobian is not finite",
+        "invalid": "its shares or turnovers are impossible, or the Jacobian is not finite",
         "unconverged": "undecided, since no steady state was found and no population was lost",
         "infeasible": "no steady state with every population present was found",
     }
