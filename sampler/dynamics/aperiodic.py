@@ -7,9 +7,12 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
+from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
 from sampler.dynamics.flow import Flow, Section, is_absent
 from sampler.dynamics.lyapunov import FIRST_BLOCKS, Stretching, measure_stretching
-from sampler.dynamics.orbits import Orbits, rough_tolerance
+from sampler.dynamics.orbits import ROUGH_TOLERANCE, Effort, Orbits, rough_tolerance
+from sampler.dynamics.return_map import Guess, return_map
+from sampler.dynamics.shooting import shoot
 from sampler.dynamics.trajectories import Trajectories
 from sampler.dynamics.verdicts import Regime, Verdict
 from sampler.numerics.linalg.stacks import anywhere, rows_of
@@ -27,14 +30,17 @@ _AT_ONCE = 128
 _FINER = 1e-2
 # Two cycles whose periods differ by more than this share are different attractors.
 _SAME_PERIOD = 1e-3
+# This is enough for a few turns of one period of the forcing.
+_ROUGH_EFFORT = Effort(ROUGH_TOLERANCE, max_steps=5000)
 
 
 class Proposal(NamedTuple):
     orbits: Orbits
     is_passed: Mask  # the check of chaos, or that of a torus
-    # It was in a chaotic transient, whose copies have gone on to different attractors. Which of
-    # them the start leads to hangs on more digits than a float has.
-    is_unpredictable: Mask
+    is_noise: Mask  # Only rounding keeps it going.
+    # The attractors that a chaotic transient could have reached, with the trajectory's number for a
+    # row. If it reaches another, its fate has hung on more digits than a float has.
+    rivals: Orbits
 
 
 def propose_aperiodic(
@@ -62,7 +68,9 @@ def propose_aperiodic(
     trajectories.move(at, seen.point, seen.velocity, seen.time)
 
     is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift)
-    is_torus = ~seen.is_stretched & (seen.drift < _STEADY_RANGE)
+    is_steady = seen.drift < _STEADY_RANGE
+    contracts = checks.contracts(seen.exponent, seen.error, seen.time)
+    is_torus = is_steady & ~seen.is_stretched & ~contracts
     steps = _LOOKS_FOR_RETURNS * FIRST_BLOCKS * block_steps
     steps = np.minimum(steps, (max_steps - trajectories.steps(at)) / 2)
     candidates = np.flatnonzero(is_torus)
@@ -82,7 +90,19 @@ def propose_aperiodic(
         invasion=np.where(is_faded & flow.structure.reproduces, seen.rates, np.nan),
     )
     is_passed = (is_chaos | is_torus) & ~anywhere(is_faded & ~has_fallen)
-    return Proposal(orbits, is_passed, _part_ways(flow, rows, seen.calmed_copies, settle))
+    # Without forcing, a shift along a lasting motion cannot shrink, so such a one is not real.
+    is_noise = contracts & is_steady & (not flow.is_forced)
+    starts = _with_centres(flow, rows, seen, scale)
+    owners, numbers = np.nonzero(~np.isnan(starts[:, :, 0]))
+    rivals = settle(flow.of(rows[owners]), starts[owners, numbers])._replace(row=at[owners])
+    return Proposal(orbits, is_passed, is_noise, rows_of(rivals, ~np.isnan(rivals.regime)))
+
+
+def differ(one: Orbits, other: Orbits) -> Mask:
+    """Whether two attractors differ in their regimes, their survivors or their periods."""
+    has_other_survivors = anywhere(is_absent(one.point) != is_absent(other.point))
+    has_other_period = np.abs(one.period / other.period - 1) > _SAME_PERIOD
+    return (one.regime != other.regime) | has_other_survivors | has_other_period
 
 
 def _are_tori(trajectories: Trajectories, at: Indices, seen: Stretching, steps: Floats) -> Mask:
@@ -112,19 +132,25 @@ def _are_tori(trajectories: Trajectories, at: Indices, seen: Stretching, steps: 
     return found
 
 
-def _part_ways(
-    flow: Flow, rows: Indices, copies: Floats, settle: Callable[[Flow, Floats], Orbits]
-) -> Mask:
-    """Whether a trajectory's `copies` reach different regimes, periods or survivors."""
-    owners, numbers = np.nonzero(~np.isnan(copies[:, :, 0]))
-    if not len(owners):
-        return np.zeros(len(rows), bool)
-    ends = settle(flow.of(rows[owners]), copies[owners, numbers])
-    is_decided = ~np.isnan(ends.regime)
-    owners, ends = owners[is_decided], rows_of(ends, is_decided)
-    one, next_one = rows_of(ends, slice(-1)), rows_of(ends, slice(1, None))
-    differs = (one.regime != next_one.regime) | anywhere(
-        is_absent(one.point) != is_absent(next_one.point)
-    )
-    differs |= np.abs(one.period / next_one.period - 1) > _SAME_PERIOD
-    return np.isin(np.arange(len(rows)), owners[1:][differs & (np.diff(owners) == 0)])
+def _with_centres(flow: Flow, rows: Indices, seen: Stretching, scale: Floats) -> Floats:
+    """The copies of a transient that has calmed, and one more at any stable rest in its midst.
+
+    Few copies end within the budget, and the attractor that they most often miss lies there.
+    """
+    centres = np.full(seen.point.shape, np.nan)
+    if len(at := np.flatnonzero(~np.isnan(seen.calmed_copies[:, 0, 0]))):
+        middles = flow.to_values(seen.low[at]) / 2 + flow.to_values(seen.high[at]) / 2
+        own, every = flow.of(rows[at]), np.arange(len(at))
+        found = find_equilibria(own, every, flow.to_coordinates(middles), scale[at])
+        if flow.is_forced:
+            # What stands for rest there is the response of one period, near the mean equilibrium.
+            ones, zeros = np.ones(len(at)), np.zeros(len(at))
+            guess = Guess(
+                every, found, scale[at], 0 * found, own.schedules.period, zeros, ones, ones
+            )
+            cycles = shoot(own, guess, _ROUGH_EFFORT)
+            found, growth = cycles.point, return_map(own).growth(cycles)
+        else:
+            growth = leading_eigenvalues(own, every, found, scale[at]).real
+        centres[at] = np.where((growth < 0)[:, np.newaxis], found, np.nan)
+    return np.concatenate([seen.calmed_copies, centres[:, np.newaxis]], axis=1)

@@ -28,7 +28,7 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks, invasion, lyapunov
-from sampler.dynamics.aperiodic import propose_aperiodic
+from sampler.dynamics.aperiodic import differ, propose_aperiodic
 from sampler.dynamics.endings import interpret_endings
 from sampler.dynamics.flow import FOREVER, Flow, is_absent
 from sampler.dynamics.heteroclinic import are_heteroclinic
@@ -112,6 +112,7 @@ class _Search:
         self.was_measured = np.zeros(count, bool)
         self.last_rates = np.zeros(trajectories.point.shape)  # in the window before
         self.found = Orbits.unknown(self.flow, rows, Verdict.EXHAUSTED)
+        self.rivals = Orbits.unknown(self.flow, rows[:0], Verdict.EXHAUSTED)
         self.unconfirmed = Orbits.unknown(self.flow, rows, Verdict.APERIODIC)
 
     def run(self, stops_if_sensitive: bool) -> Orbits:
@@ -125,6 +126,7 @@ class _Search:
                 self._test_for_a_loop(at)
             else:
                 self._measure_exponent(np.flatnonzero(self.state == State.IRREGULAR))
+        self._drop_unpredictable()
         self._add_invasion_rates()
         is_open = np.isnan(self.found.point[:, 0])
         self.found.point[is_open] = self.trajectories.point[is_open]
@@ -195,7 +197,8 @@ class _Search:
         proposal = propose_aperiodic(self.trajectories, at, blocks, max_steps, self._settle)
         assign(self.unconfirmed, at, proposal.orbits)
         self.state[at] = np.where(proposal.is_passed, State.CONFIRMING, State.WATCHING)
-        self._finish_as(at[proposal.is_unpredictable], Verdict.UNCONVERGED, np.nan)
+        self._finish_as(at[proposal.is_noise], Verdict.UNCONVERGED, np.nan)
+        self.rivals = Orbits.joined(self.rivals, proposal.rivals)
         self.cycles.start_afresh(at)
         self.window[at] = np.maximum(self.window[at], 2 * blocks)
         steps, self.was_measured[at] = self.trajectories.steps(at), True
@@ -221,6 +224,13 @@ class _Search:
         self.last_rates[at] = window.rates
         is_winding &= self.state[at] <= State.WAITING
         self._finish_as(at[is_winding], Verdict.DIVERGED, Regime.UNBOUNDED)
+
+    def _drop_unpredictable(self) -> None:
+        """Of several attractors that a chaotic transient can end on, none is the start's own."""
+        found = rows_of(self.found, self.rivals.row)
+        has_settled = ~np.isnan(found.regime) & (found.regime != Regime.CHAOS)
+        at = np.unique(self.rivals.row[has_settled & differ(found, self.rivals)])
+        self._finish(at, Orbits.unknown(self.flow, self.found.row[at], Verdict.UNCONVERGED))
 
     def _add_invasion_rates(self) -> None:
         """On an aperiodic orbit, the trajectory itself has shown only some of them."""

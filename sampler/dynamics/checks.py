@@ -72,6 +72,10 @@ _TRIVIAL_ERROR = 1e-2
 _MAGNIFIED_ERROR = 1e-6
 # A cycle whose ln |λ| is within this of zero is neutral.
 NEUTRAL = 1e-7
+# No fraction of the period may close. One that comes within this share of the width is tried first.
+SAME_POINT = 1e-3
+# If it leads to no cycle, a return within this share still ends the turn, since it has closed.
+CLOSED_EARLY = 1e-9
 # The least period is at most half of any other. This share leaves room for the error of a time.
 LONGEST_FRACTION = 0.6
 
@@ -90,14 +94,6 @@ def closes(gap: Floats, correction: Floats, noise: Floats) -> Mask:
 def has_trivial_multiplier(trivial_error: Floats, growth: Floats) -> Mask:
     """A shift along the orbit comes back unchanged. `growth` is ln |λ| of the largest other."""
     return ~(trivial_error > np.fmax(_TRIVIAL_ERROR, _MAGNIFIED_ERROR * np.exp(growth)))
-
-
-def is_same_cycle(fraction_growth: Floats, whole_growth: Floats) -> Mask:
-    """Whether a cycle that closes in a fraction of another's period, right beside it, is that one.
-
-    Just after a period doubling the two turns really differ, and the single one repels.
-    """
-    return (fraction_growth > NEUTRAL) == (whole_growth > NEUTRAL)
 
 
 def is_reached(growth: Floats, distance: Floats) -> Mask:
@@ -220,6 +216,11 @@ def is_chaos(exponent: Floats, error: Floats, time: Floats, drift: Floats) -> Ma
     """
     is_positive = (exponent > _STANDARD_ERRORS * error) & (exponent * time > _CHAOTIC_GROWTH)
     return is_positive & (drift < _SAME_RANGE)
+
+
+def contracts(exponent: Floats, error: Floats, time: Floats) -> Mask:
+    """The largest Lyapunov exponent is negative, as surely as that of chaos is positive."""
+    return is_chaos(-exponent, error, time, np.zeros(len(time)))
 
 
 def is_torus(exponent: float, error: float, times: Floats, returns: Floats) -> bool:

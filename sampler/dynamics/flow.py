@@ -72,6 +72,7 @@ class Section(NamedTuple):
 
     In a forced system, each end of a period is a crossing. It is a return if it is no sooner than
     `earliest`, and within `radius` plus `closeness` times the trajectory's extent of the anchor.
+    Within `early_radius` it is a return at any time.
     """
 
     anchor: Floats
@@ -79,6 +80,7 @@ class Section(NamedTuple):
     radius: Floats | float = 0.0
     closeness: Floats | float = 0.0
     earliest: Floats | float = 0.0
+    early_radius: Floats | float = 0.0
     is_measured: Mask | bool = True  # the coordinates that count in heights and distances
 
 
@@ -327,7 +329,7 @@ class Flow:
         problems["anchor"] = self._to_states(section.anchor)
         problems["metric"] = section.is_measured / scale
         problems["radius"], problems["closeness"] = section.radius, section.closeness
-        problems["earliest"] = section.earliest
+        problems["earliest"], problems["early_radius"] = section.earliest, section.early_radius
         problems["normal"] = section.normal * section.is_measured / self._stretch(section.anchor)
         offset = problems["state"][:, : self.size] - problems["anchor"]
         problems["height"] = dot(problems["normal"], offset)

@@ -71,7 +71,14 @@ class CycleProposals:
         closest = np.fmin(gap / guess.width, self.closeness[at])
         self.closeness[at] = np.maximum(closest / 2, _CLOSEST_RETURN)
 
-        cycles = shoot(flow, guess, self._effort, _REACH, attracting=True)
+        cycles = shoot(
+            flow,
+            guess,
+            self._effort,
+            _REACH,
+            attracting=True,
+            may_repel=trajectories.is_confined[at],
+        )
         growth = poincare.growth(cycles)
         distance = norm((cycles.point - guess.point) / scale) / guess.width
         is_reached = checks.is_reached(growth, distance) | self._lingers(

@@ -81,8 +81,14 @@ class ReturnMap(ABC):
     def trivial_error(self, orbits: Orbits) -> Floats:
         """How far the trivial multiplier is from 1; NaN where there is none."""
 
-    def advance(self, guess: Guess, tolerance: Floats, max_steps: Floats) -> Orbits:
-        """One turn from each guess, as if it were a cycle; or the reason why there is none."""
+    def advance(
+        self, guess: Guess, tolerance: Floats, max_steps: Floats, shortcut: float
+    ) -> Orbits:
+        """One turn from each guess, as if it were a cycle; or the reason why there is none.
+
+        A turn of several loops ends early if it comes within the share `shortcut` of its width
+        from its start.
+        """
         flow = self.flow
         turn = flow.integrate(
             guess.row,
@@ -92,7 +98,7 @@ class ReturnMap(ABC):
             max_steps,
             until=_PATIENCE * guess.period,
             direction=guess.direction,
-            section=self.section(guess),
+            section=self.section(guess)._replace(early_radius=shortcut * guess.width),
             carrying=Carrying.TRACE,
             tangent=None if is_planar(flow) else np.eye(flow.size) * guess.scale[:, np.newaxis],
         )

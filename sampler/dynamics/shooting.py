@@ -10,12 +10,11 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
-from sampler.dynamics.flow import Flow, Section
+from sampler.dynamics.flow import Flow
 from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, is_planar, rough_tolerance
 from sampler.dynamics.return_map import Guess, ReturnMap, return_map
 from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
-from sampler.numerics.ode.lanes import Stop
 
 # Corrections are limited in length, so a guess that is far off needs this many turns.
 _MOST_TURNS = 30
@@ -31,8 +30,10 @@ _THERE = 1e-6
 _MIDDLING = 1e-3
 # A cycle is told from a slow spiral only if its place is known this well.
 _LOCATED = 0.01
-# A cycle that returns this near its point before the period ends may be going round several times.
-_SAME_POINT = 1e-4
+# A correction longer than this is no noise of a rough turn.
+_BEYOND_NOISE = 1e-4
+# A coordinate that hardly moves is taken to have this range.
+_LEAST_RANGE = 0.03
 # An orbit that has shrunk to this share of its guess, or to this many scales, is an equilibrium.
 _COLLAPSED = 1e-3
 _LEAST_WIDTH = 1e-8
@@ -41,13 +42,24 @@ _LEAST_WIDTH = 1e-8
 _NEARLY_NEUTRAL = 1e3
 # Within this many tolerances of zero, ln |λ| is that of a family of closed orbits.
 _NEUTRAL_TOLERANCES = 1e4
-# Above this ln |λ|, a cycle plainly repels.
+# Above this ln |λ|, a turn is near no cycle that attracts.
 _PLAINLY_REPELS = 1.0
+# Nor is it above this, once the corrections are as short as noise.
+_SURELY_REPELS = 0.02
 # If the second correction is at most this share of the first, the map is nearly linear between the
 # guess and the cycle, and so the guess lies in the cycle's basin.
 _LINEAR = 0.25
 # Where the cycle attracts weakly that share is lower, down to this.
 _VERY_LINEAR = 0.02
+
+
+class _Aims(NamedTuple):
+    """The options of `shoot`, with one entry for each guess. NaN is nothing to be shunned."""
+
+    reach: float
+    is_attracting: bool
+    may_repel: Mask
+    shunned: Floats
 
 
 class _Progress(NamedTuple):
@@ -77,6 +89,7 @@ def shoot(
     reach: float = np.inf,
     *,
     attracting: bool = False,
+    may_repel: Mask | bool = False,
     shunned: Floats | None = None,
 ) -> Orbits:
     """Move each guess onto a cycle.
@@ -89,35 +102,46 @@ def shoot(
         effort: The job's tolerance, and the steps after which a sample is given up.
         reach: A guess moves by at most this many times its width.
         attracting: Give up a guess that seems not to be drawn into its cycle.
+        may_repel: Such a guess may still end on a repelling cycle, if it lies on that already.
         shunned: Equilibria onto which the orbits cannot collapse, by the deflation of Farrell,
             Birkisson and Funke.
     """
-    poincare = return_map(flow)
-    found = _iterate(poincare, guess, effort, reach, attracting, shunned)
-    looping = np.flatnonzero((found.verdict == Verdict.ACCEPTED) & (found.last_return > 0))
-    if len(looping):
-        assign(found, looping, _with_least_period(poincare, rows_of(found, looping), effort))
+    poincare, count = return_map(flow), len(guess.row)
+    aims = _Aims(
+        reach=reach,
+        is_attracting=attracting,
+        may_repel=np.broadcast_to(may_repel, count),
+        shunned=np.full(guess.point.shape, np.nan) if shunned is None else shunned,
+    )
+    # Newton's method is as content with several turns of a cycle as with one, so a turn ends at any
+    # close return. Just after a period doubling that leads to the single cycle, which repels.
+    found, was_shortened = _iterate(poincare, guess, effort, aims, checks.SAME_POINT)
+    if len(at := np.flatnonzero(was_shortened & ~found.has_turn)):
+        aims = aims._replace(may_repel=aims.may_repel[at], shunned=aims.shunned[at])
+        whole, _ = _iterate(poincare, rows_of(guess, at), effort, aims, checks.CLOSED_EARLY)
+        assign(found, at, whole)
     return found
 
 
 def _iterate(
-    poincare: ReturnMap,
-    first: Guess,
-    effort: Effort,
-    reach: float,
-    attracting: bool = False,
-    shunned: Floats | None = None,
-) -> Orbits:
-    """The arguments are those of `shoot`. The period may be a multiple of the least one."""
+    poincare: ReturnMap, first: Guess, effort: Effort, aims: _Aims, shortcut: float
+) -> tuple[Orbits, Mask]:
+    """The cycles, and which of the `first` guesses took a `shortcut`, as `advance` has it."""
     flow, guess, count = poincare.flow, first, len(first.row)
-    found = Orbits.unknown(flow, first.row, Verdict.UNCONVERGED)
+    found, was_shortened = (
+        Orbits.unknown(flow, first.row, Verdict.UNCONVERGED),
+        np.zeros(count, bool),
+    )
     progress = _Progress(
         np.arange(count), rough_tolerance(first.width), np.zeros(count), np.zeros(count)
     )
     for _ in range(_MOST_TURNS):
         if not len(index := progress.number):
             break
-        turn = poincare.advance(guess, progress.tolerance, effort.max_steps - flow.steps[guess.row])
+        steps = effort.max_steps - flow.steps[guess.row]
+        turn = poincare.advance(guess, progress.tolerance, steps, shortcut)
+        is_shorter = turn.period < checks.LONGEST_FRACTION * guess.period
+        was_shortened[index] |= is_shorter & (guess.last_return > 0)
         growth = poincare.growth(turn)
         seen = _assess(poincare, turn, growth, progress, effort)
         has_collapsed = seen.width < np.maximum(_COLLAPSED * first.width[index], _LEAST_WIDTH)
@@ -126,28 +150,22 @@ def _iterate(
         has_failed = ~turn.has_turn | has_collapsed
         found.verdict[index[has_failed]] = turn.verdict[has_failed]
 
-        step = seen.step
-        if shunned is not None:
-            away = (turn.point - shunned[index]) / turn.scale
-            step = step / (1 + dot(away, step) / dot(away, away))[:, np.newaxis]
+        away = (turn.point - aims.shunned[index]) / turn.scale
+        step = seen.step / (1 + np.nan_to_num(dot(away, seen.step) / dot(away, away)))[:, None]
         share = norm(step) / seen.width
-        if attracting:
-            # On a line the basin reaches as far as Newton's method. Otherwise the map's curvature
-            # must not outweigh its contraction.
-            contraction = _LINEAR if is_planar(flow) else -np.expm1(growth)
-            linear = np.clip(contraction, _VERY_LINEAR, _LINEAR)
-            is_curved = (progress.last_step > 0) & (share > linear * progress.last_step)
-            has_failed |= (share > _THERE) & (growth > _PLAINLY_REPELS)
-            has_failed |= (share > _SAME_POINT) & is_curved
-        has_failed |= seen.is_done & ~checks.has_trivial_multiplier(
-            poincare.trivial_error(turn), growth
-        )
-        is_done = seen.is_done & ~has_failed
+        ranges = seen.width[:, np.newaxis] * turn.scale
+        if aims.is_attracting:
+            last_share = np.where(is_shorter, 0.0, progress.last_step)
+            has_failed |= _is_out_of_reach(flow, growth, share, last_share, aims.may_repel[index])
+            # A slow variable ranges little in one turn, so a small move may change its basin.
+            ranges = np.maximum(turn.high - turn.low, _LEAST_RANGE * ranges)
+        is_faithful = checks.has_trivial_multiplier(poincare.trivial_error(turn), growth)
+        is_done = seen.is_done & is_faithful & ~has_failed
         assign(found, index[is_done], rows_of(turn, is_done))
 
         guess = _moved(poincare, guess, turn, step, share)
-        strayed = norm((guess.point - first.point[index]) / guess.scale)
-        goes_on = ~(is_done | has_failed) & (strayed <= reach * seen.width)
+        strayed = norm((guess.point - first.point[index]) / ranges)
+        goes_on = ~(seen.is_done | has_failed) & (strayed <= aims.reach)
         progress = _Progress(
             index,
             np.minimum(progress.tolerance, _tolerance_after(share, seen.width, effort)),
@@ -155,7 +173,28 @@ def _iterate(
             np.where(seen.is_left_alone, 0.0, np.maximum(share, 1e-300)),
         )
         progress, guess = rows_of(progress, goes_on), rows_of(guess, goes_on)
-    return found
+    return found, was_shortened
+
+
+def _is_out_of_reach(
+    flow: Flow, growth: Floats, share: Floats, last_share: Floats, may_repel: Mask
+) -> Mask:
+    """Whether a trajectory seems not to be drawn into the cycle that Newton's method is nearing.
+
+    Args:
+        flow: The system.
+        growth: ln |λ| of the latest turn's largest multiplier.
+        share: The length of the latest correction, as a share of the orbit's width.
+        last_share: That of the one before, or zero.
+        may_repel: As in `shoot`.
+    """
+    repels = (growth > _PLAINLY_REPELS) & ~(may_repel & (share < _THERE))
+    repels |= (growth > _SURELY_REPELS) & (share < _BEYOND_NOISE) & ~may_repel
+    # On a line the basin reaches as far as Newton's method does. Otherwise the map's curvature must
+    # not outweigh its contraction.
+    linear = _LINEAR if is_planar(flow) else np.clip(-np.expm1(growth), _VERY_LINEAR, _LINEAR)
+    is_curved = (last_share > 0) & (share > linear * last_share) & (share > _BEYOND_NOISE)
+    return repels | is_curved
 
 
 def _assess(
@@ -206,35 +245,3 @@ def _moved(poincare: ReturnMap, guess: Guess, turn: Orbits, step: Floats, share:
         period=turn.period,
         last_return=np.where(guess.last_return > 0, turn.last_return, 0.0),
     )
-
-
-def _with_least_period(poincare: ReturnMap, cycles: Orbits, effort: Effort) -> Orbits:
-    """Newton's method is as content with several turns of a cycle as with one."""
-    flow, guess = poincare.flow, poincare.guess_from(cycles)
-    steps_before = flow.steps.copy()
-    earliest, at = np.zeros(len(guess.row)), np.arange(len(guess.row))
-    while len(at):
-        flow.steps[guess.row[at]] = 0
-        now = rows_of(guess, at)
-        section = Section(now.point, now.normal, _SAME_POINT * now.width, earliest=earliest[at])
-        early = flow.integrate(
-            now.row,
-            now.point,
-            now.scale,
-            _MIDDLING * rough_tolerance(now.width),
-            effort.max_steps,
-            until=checks.LONGEST_FRACTION * now.period,
-            section=section,
-            direction=now.direction,
-        )
-        is_early = early.stop == Stop.RETURNED
-        shorter = rows_of(now._replace(period=early.time, last_return=early.last_return), is_early)
-        at, single = at[is_early], _iterate(poincare, shorter, effort, _SAME_POINT)
-        whole_growth = poincare.growth(rows_of(cycles, at))
-        is_same = single.has_turn & checks.is_same_cycle(poincare.growth(single), whole_growth)
-        assign(cycles, at[is_same], rows_of(single, is_same))
-        # The shortest loop may be another cycle, and a longer fraction of the period close still.
-        earliest[at] = shorter.period * (1 + _LOCATED)
-        at = at[~is_same]
-    flow.steps[:] = steps_before
-    return cycles

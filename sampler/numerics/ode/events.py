@@ -92,11 +92,13 @@ def elapsed(work: Workload, lane: int) -> float:
 
 
 @step
-def is_near(work: Workload, point: Floats, lane: int, margin: float) -> bool:
-    """Whether a return to `point` is close enough to the anchor to count."""
-    is_relative = work.shared.is_relative
-    extent = _distance(is_relative, work.metric, work.low, work.high, lane)
-    limit = work.scalars.radius[lane] + work.scalars.closeness[lane] * extent
+def is_return(work: Workload, point: Floats, lane: int, time: float, margin: float) -> bool:
+    """Whether a crossing at this point and time counts, or would if it were `margin` nearer."""
+    scalars, is_relative = work.scalars, work.shared.is_relative
+    limit = scalars.early_radius[lane]
+    if time >= scalars.earliest[lane]:
+        extent = _distance(is_relative, work.metric, work.low, work.high, lane)
+        limit = scalars.radius[lane] + scalars.closeness[lane] * extent
     return _distance(is_relative, work.metric, point, work.anchor, lane) < limit + margin
 
 
@@ -132,10 +134,9 @@ def _records_returns(work: Workload) -> bool:
 @step
 def _may_be_return(work: Workload, lane: int) -> bool:
     """A cheap test that spares most crossings their interpolant."""
-    if elapsed(work, lane) + work.scalars.step[lane] < work.scalars.earliest[lane]:
-        return False
+    time = elapsed(work, lane) + work.scalars.step[lane]
     chord = _distance(work.shared.is_relative, work.metric, work.state, work.trial, lane)
-    return is_near(work, work.trial, lane, 2 * chord)
+    return is_return(work, work.trial, lane, time, 2 * chord)
 
 
 @step
@@ -160,7 +161,7 @@ def _cross(work: Workload, lane: int, share: float) -> float:
     _interpolate(work.state, work.interpolant, work.shared.size, lane, share, point)
     if _records_returns(work):
         record(work, lane, time, -1, point)
-    if time < scalars.earliest[lane] or not is_near(work, point, lane, 0.0):
+    if not is_return(work, point, lane, time, 0.0):
         scalars.last_return[lane] = time
         return 1.0
     _interpolate(work.state, work.interpolant, len(work.state), lane, share, work.trial)

@@ -44,7 +44,7 @@ class Carrying(Enum):
     TRACE = 1  # the integral of the Jacobian's trace
     TANGENT = 2  # and the trace
     EXTREMES = 3  # also between the ends of steps
-    OBSERVED = 4  # the integrals of the observed quantities, with the trace and the extremes
+    OBSERVED = 4  # the integrals of the observed quantities, and the extremes
 
 
 class Problems:

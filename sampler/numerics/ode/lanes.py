@@ -53,6 +53,7 @@ _SETTINGS = (
     "earliest",  # A return counts from this time on,
     "radius",  # and within this distance of the anchor
     "closeness",  # plus this share of the trajectory's extent.
+    "early_radius",  # Within this distance it also counts sooner.
     "period",  # of the forcing, or zero
     "first_stop",  # the problem's place in `Shared.stops`
     "number",  # the problem's place in `Shared.records`

@@ -20,7 +20,7 @@ from sampler.numerics.kernels.vectors import (
     smaller,
     where,
 )
-from sampler.numerics.ode.events import elapsed, is_near, record
+from sampler.numerics.ode.events import elapsed, is_return, record
 from sampler.numerics.ode.lanes import ABSENT, PERIOD_START, TINY, Stop, Workload, get, put
 from sampler.numerics.ode.schedules import MARGIN
 
@@ -278,7 +278,7 @@ def _reach_barrier(work: Workload, lane: int) -> Stop:
     time = elapsed(work, lane)
     if is_whole_period and not work.shared.finds_extremes:
         record(work, lane, time, -1, work.state)
-    if is_whole_period and time >= scalars.earliest[lane] and is_near(work, work.state, lane, 0.0):
+    if is_whole_period and is_return(work, work.state, lane, time, 0.0):
         return Stop.RETURNED
     if time >= scalars.end_time[lane] * (1 - _RESOLUTION):
         return Stop.END_TIME

@@ -90,8 +90,9 @@ class VectorField:
 
     @cached_property
     def with_observed(self) -> tuple[Compiled, int]:
-        """The function, and how many integrals it has: the trace's, and then the observed ones."""
-        assembly, time, coordinates, constants, _ = self._write_velocity(with_trace=True)
+        """The function, and how many integrals it has: a zero for the trace, and the observed."""
+        assembly, time, coordinates, constants, _ = self._write_velocity(with_trace=False)
+        assembly.write(_SLOPE, self.size, 0.0)
         observed = self._observed(time, [Dual(each) for each in coordinates], constants)
         integrands = [each.value for each in observed]
         angle = assembly.read(_INPUTS, FREQUENCY) * (assembly.read(_INPUTS, PERIOD_START) + time)
