@@ -20,6 +20,8 @@ from sampler.numerics.ode.lanes import ABSENT
 
 # A trajectory whose range moves by less than this share may be on a torus.
 _STEADY_RANGE = 0.02
+# There a displacement grows only by shear and fluctuation: by fewer powers of e than this.
+_SHEAR = 5.0
 # Its returns are then gathered for this many times the steps of the first look at its exponent.
 _LOOKS_FOR_RETURNS = 2
 # More returns would show their curve no better than the integrator's error allows.
@@ -63,14 +65,22 @@ def propose_aperiodic(
     is_measured, is_faded = trajectories.is_measured(at), trajectories.is_faded[at]
     tolerance = rough_tolerance(trajectories.width(at))
     seen = measure_stretching(
-        flow, rows, trajectories.point[at], scale, tolerance, block_steps, is_measured, max_steps
+        flow,
+        rows,
+        trajectories.point[at],
+        scale,
+        tolerance,
+        block_steps,
+        is_measured,
+        trajectories.is_confined[at],
+        max_steps,
     )
     trajectories.move(at, seen.point, seen.velocity, seen.time)
 
     is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift)
     is_steady = seen.drift < _STEADY_RANGE
     contracts = checks.contracts(seen.exponent, seen.error, seen.time)
-    is_torus = is_steady & ~seen.is_stretched & ~contracts
+    is_torus = is_steady & (np.abs(seen.exponent) * seen.time < _SHEAR)
     steps = _LOOKS_FOR_RETURNS * FIRST_BLOCKS * block_steps
     steps = np.minimum(steps, (max_steps - trajectories.steps(at)) / 2)
     candidates = np.flatnonzero(is_torus)

@@ -18,7 +18,7 @@ What the search does next depends on the trajectory's `State`:
 | DEEPENING  | led from saddle to saddle                | DONE if it is heteroclinic, or WATCHING |
 
 In any state it is DONE if it grows without bound, if its integration fails, or if its steps are
-used up. The last two leave it undecided. One that proves irregular begins again, with the
+used up. The last two leave it undecided. One that magnifies errors begins again, with the
 job's own tolerance at first.
 """
 
@@ -168,8 +168,7 @@ class _Search:
             self._schedule_tests(at[self.state[at] <= State.WAITING])
 
     def _stop_if_sensitive(self, at: Indices) -> None:
-        is_irregular = self.cycles.has_missed[at] | (self.state[at] == State.IRREGULAR)
-        at = at[is_irregular & self._may_be_aperiodic(at)]
+        at = at[self.cycles.has_stretched[at] & self._may_be_aperiodic(at)]
         self.is_sensitive[at], self.state[at] = True, State.DONE
 
     def _schedule_tests(self, at: Indices) -> None:

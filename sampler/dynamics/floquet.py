@@ -11,6 +11,7 @@ from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Effort, Orbits
 from sampler.dynamics.return_map import ReturnMap, return_map
 from sampler.numerics.linalg.stacks import dot, eigenvalues, norm, product, projectors, rows_of
+from sampler.numerics.ode.integrator import Carrying
 from sampler.numerics.ode.lanes import Stop
 
 # Next to the largest multiplier, one this much smaller has few digits left.
@@ -111,6 +112,7 @@ def transverse_log_multiplier(
             effort.max_steps,
             until=orbits.period,
             direction=orbits.direction,
+            carrying=Carrying.TANGENT,
             tangent=np.eye(flow.size) * orbits.scale[:, np.newaxis],
             damping=mode * rates * orbits.direction[:, np.newaxis],
             is_probe=True,
@@ -198,6 +200,7 @@ def _in_legs(
             since=time[at],
             until=orbits.period[at],
             first_step=next_step[at],
+            carrying=Carrying.TANGENT,
             tangent=monodromy[at] * scale[:, :, np.newaxis],
         )
         gradients = flow.excess(rows, leg.point)[1]

@@ -155,7 +155,7 @@ class Flow:
         self._field, self._constants, self._first_values = field, constants, starts
         self.forms, self.structure, self.schedules = forms, structure, schedules
         self.count, self.size = starts.shape
-        self.is_forced = bool(schedules.period.any())
+        self.is_forced = bool(schedules.stops.any())
         self.is_positive: Mask = (forms == Form.POSITIVE) | (forms == Form.LOGARITHM)
         self.is_ignored: Mask = forms == Form.IGNORED
         self._is_converted: Mask = forms == Form.POSITIVE
@@ -277,7 +277,7 @@ class Flow:
             first_step: By default it is chosen from the velocity.
             longest_step: No step is longer.
             carrying: What is found besides the end point.
-            tangent: Displacements of shape (count, size, columns), to be carried along.
+            tangent: Displacements of shape (count, size, columns), where `carrying` has them.
             damping: The rate at which each coordinate of the tangent decays besides.
             frequency: That of the observed harmonics.
             records: It records the crossings, or with extremes the peaks, and pauses at this many.
@@ -289,7 +289,7 @@ class Flow:
             len(rows),
             self.schedules.stops,
             self._accuracy,
-            Carrying.TANGENT if columns else carrying,
+            carrying,
             columns,
             records,
         )

@@ -20,6 +20,8 @@ from sampler.numerics.ode.lanes import ABSENT
 
 # The first half of the visits lets the loop settle, and the second holds two loops of 32 saddles.
 _VISITS = 128
+# Most loops are short, and show their fate in this many.
+_FEW_VISITS = 24
 # A trajectory that needs more passages than this wanders too widely to be followed.
 _MOST_PASSAGES = 48
 # An invader enters this many powers of e below its peak, where its growth is still linear.
@@ -60,7 +62,7 @@ class _Itinerary:
         rates = np.where(self._reproduces & is_absent(point), invasion, 0.0)
         self._passages[self._passage] = saddle = _Saddle(number, point, rates)
         self.start = None
-        while len(self._visits) < _VISITS:
+        while len(self._visits) < _VISITS and not self.is_heteroclinic:
             if not self._stay(saddle):
                 return
             enters = is_absent(saddle.point) & (self._is_fed | (self._depths[-1] < _SHALLOW))
@@ -71,8 +73,9 @@ class _Itinerary:
                     self.start = np.where(enters, self._peak - _ENTRY, saddle.point)
                 return
             saddle = self._passages[self._passage]
-        depths, stays = np.array(self._depths), np.array(self._stays)
-        self.is_heteroclinic = checks.is_heteroclinic(self._visits, depths, stays)
+            if len(self._visits) in (_FEW_VISITS, _VISITS):
+                depths, stays = np.array(self._depths), np.array(self._stays)
+                self.is_heteroclinic = checks.is_heteroclinic(self._visits, depths, stays)
 
     def _stay(self, saddle: _Saddle) -> bool:
         """Wait at the saddle until a population is back. False if none can invade it."""

@@ -16,6 +16,7 @@ from sampler.dynamics.flow import Flow, Form, is_absent
 from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, rough_tolerance
 from sampler.dynamics.return_map import return_map
 from sampler.numerics.linalg.stacks import eigenvalues, norm
+from sampler.numerics.ode.integrator import Carrying
 from sampler.numerics.ode.lanes import ABSENT, Stop
 
 # The logarithm at which invaders start. Even its hundredth root is nothing.
@@ -81,6 +82,7 @@ def on_cycles(
             fine_tolerance(effort, return_map(flow).width(cycles.extent[at])),
             effort.max_steps,
             until=cycles.period[at],
+            carrying=Carrying.NOTHING if tangent is None else Carrying.TANGENT,
             tangent=tangent,
             damping=damping[at],
             is_probe=True,

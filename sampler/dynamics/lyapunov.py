@@ -15,6 +15,7 @@ from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
 from sampler.dynamics.flow import Flow
 from sampler.numerics.linalg.stacks import assign, dot, norm, rows_of
+from sampler.numerics.ode.integrator import Carrying
 from sampler.numerics.ode.lanes import Stop
 
 # The first look has this many blocks, after one more that only turns the displacement.
@@ -28,12 +29,14 @@ _LASTING = 1200.0
 _ROUNDS = 3
 _BLOCKS_IN_A_ROUND = 4
 # This share of the steps that are left is kept for what a transient may lead to.
-_RESERVE = 0.1
+_RESERVE = 0.4
 _COPIES = 8
-# Copies start as one. They are worth their steps if each can grow by this many powers of e.
-_SEPARATED = 40.0
-# Errors grow anyway on an orbit that has proved to stretch, so it is followed up to this many
-# times as roughly. Their different errors are also what sets the copies apart.
+# Copies start together. They are worth their steps if each can grow by this many powers of e.
+_SEPARATED = 16.0
+# They are set apart by this many scales along the displacement, which lies in the attractor.
+_APART = 1e-3
+# Errors grow anyway on an orbit that has proved to stretch, so it is followed this many
+# times as roughly.
 HASTE = 10.0
 # A copy has left the chaos if, in one round, it stretches by less than this share of the usual.
 _CALM = 0.1
@@ -54,7 +57,6 @@ class Stretching(NamedTuple):
     high: Floats
     point: Floats  # where it was left. Of several copies, this is the calmest.
     velocity: Floats
-    is_stretched: Mask  # It looked chaotic at first.
     calmed_copies: Floats  # (count, copy, size): where all were left if one has calmed; else NaN
 
 
@@ -89,6 +91,7 @@ def measure_stretching(
     tolerance: Floats,
     block_steps: Floats,
     is_measured: Mask,
+    is_confined: Mask,
     max_steps: int,
 ) -> Stretching:
     """Follow each point for a first look, and much further if it stretches.
@@ -101,6 +104,7 @@ def measure_stretching(
         tolerance: That of the first look.
         block_steps: The length of its blocks.
         is_measured: The coordinates that count. Populations that are dying out do not.
+        is_confined: The trajectories that lie in a subspace which they never leave.
         max_steps: Each sample's budget, which includes the steps that it has taken before.
     """
     # Any displacement will do that has a part in every direction.
@@ -123,19 +127,27 @@ def measure_stretching(
         is_worth_it |= steps < affordable
         at, steps, per_step = at[is_worth_it], steps[is_worth_it], per_step[is_worth_it]
     if len(at):
-        assign(found, at, _go_on(flow, rows_of(walkers, at), rows_of(found, at), steps, per_step))
-    return found._replace(is_stretched=growth > _STRETCHED)
+        # A move could take a confined trajectory out of its subspace, so it gets no copies.
+        apart = np.where(is_confined[at], 0.0, _APART)
+        later = _go_on(flow, rows_of(walkers, at), rows_of(found, at), steps, per_step, apart)
+        assign(found, at, later)
+    return found
 
 
 def _go_on(
-    flow: Flow, walkers: _Walkers, first: Stretching, steps: Floats, per_step: Floats
+    flow: Flow, walkers: _Walkers, first: Stretching, steps: Floats, per_step: Floats, apart: Floats
 ) -> Stretching:
-    """Spend about these `steps` on each walker, whose `first` look found this growth `per_step`."""
+    """Spend about these `steps` on each walker, whose `first` look found this growth `per_step`.
+
+    Its copies are set this far `apart`. If that is zero, it goes on alone.
+    """
     count, blocks = len(steps), _ROUNDS * _BLOCKS_IN_A_ROUND
-    copies = np.where(steps * per_step > _COPIES * _SEPARATED, _COPIES, 1)
+    copies = np.where((steps * per_step > _COPIES * _SEPARATED) & (apart > 0), _COPIES, 1)
     is_used = np.arange(_COPIES) < copies[:, np.newaxis]
     every = rows_of(walkers, np.repeat(np.arange(count), _COPIES))
-    every.tolerance[:] *= np.tile(np.linspace(HASTE / 2, HASTE, _COPIES), count)
+    every.tolerance[:] *= HASTE
+    offsets = np.outer(apart, np.arange(_COPIES)).reshape(-1, 1) * every.displacement * every.scale
+    every.point[:] = flow.conserve(every.row, every.point + offsets, every.scale)
     every.block_steps[:] = np.repeat(steps / (copies * blocks), _COPIES)
 
     rounds, calmest, has_calmed = [], np.zeros(count, int), np.zeros(count, bool)
@@ -183,6 +195,7 @@ def _walk(flow: Flow, walkers: _Walkers, at: Indices, count: int) -> _Blocks:
             # A forced block goes on to the end of a period, which may be far off.
             now.block_steps * FIRST_BLOCKS * _COPIES,
             pause_after=now.block_steps,
+            carrying=Carrying.DISPLACEMENT,
             tangent=(now.displacement * now.scale)[:, :, np.newaxis],
         )
         moved = np.where(now.is_measured, end.tangent[:, :, 0] / now.scale, 0.0)
@@ -226,7 +239,6 @@ def _summarize(flow: Flow, walkers: _Walkers, blocks: _Blocks) -> Stretching:
         high=np.fmax.reduce(high, axis=1),
         point=walkers.point,
         velocity=walkers.velocity,
-        is_stretched=np.zeros(count, bool),
         calmed_copies=np.full((count, _COPIES, flow.size), np.nan),
     )
 

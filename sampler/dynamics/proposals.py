@@ -35,8 +35,8 @@ class CycleProposals:
     def __init__(self, trajectories: Trajectories, effort: Effort) -> None:
         self._trajectories, self._effort, count = trajectories, effort, len(trajectories.rows)
         self.closeness = np.full(count, _CLOSE_RETURN)
-        # It has come back after several loops, but to no cycle that attracts it.
-        self.has_missed = np.zeros(count, bool)
+        # It has come back close, by a way that magnifies errors.
+        self.has_stretched = np.zeros(count, bool)
         # The period of the repelling cycle that a confined trajectory is on, and since when.
         self._repeller_period = np.full(count, np.nan)
         self._repeller_time = np.full(count, np.nan)
@@ -85,7 +85,7 @@ class CycleProposals:
             at, cycles, growth, distance
         )
         is_reached &= cycles.has_turn
-        self.has_missed[at] = ~is_reached & (guess.last_return > 0)
+        self.has_stretched[at] = cycles.verdict == Verdict.APERIODIC
         cycles.regime[:] = np.where(cycles.verdict == Verdict.ACCEPTED, Regime.CYCLE, Regime.STEADY)
 
         is_lacking = (is_absent(guess.point) & flow.is_positive).any(axis=1)

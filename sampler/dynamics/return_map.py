@@ -99,7 +99,7 @@ class ReturnMap(ABC):
             until=_PATIENCE * guess.period,
             direction=guess.direction,
             section=self.section(guess)._replace(early_radius=shortcut * guess.width),
-            carrying=Carrying.TRACE,
+            carrying=Carrying.TRACE if is_planar(flow) else Carrying.TANGENT,
             tangent=None if is_planar(flow) else np.eye(flow.size) * guess.scale[:, np.newaxis],
         )
         has_returned = turn.stop == Stop.RETURNED

@@ -94,7 +94,8 @@ def shoot(
 ) -> Orbits:
     """Move each guess onto a cycle.
 
-    The verdict is EQUILIBRIUM where the orbit has collapsed, or where a forced one rests.
+    The verdict is EQUILIBRIUM where the orbit has collapsed, or where a forced one rests. It is
+    APERIODIC where an `attracting` cycle was wanted, and the turns proved to stretch.
 
     Args:
         flow: The system.
@@ -156,7 +157,9 @@ def _iterate(
         ranges = seen.width[:, np.newaxis] * turn.scale
         if aims.is_attracting:
             last_share = np.where(is_shorter, 0.0, progress.last_step)
-            has_failed |= _is_out_of_reach(flow, growth, share, last_share, aims.may_repel[index])
+            repels = _repels(growth, share, aims.may_repel[index])
+            found.verdict[index[repels]] = Verdict.APERIODIC
+            has_failed |= repels | _is_curved(flow, growth, share, last_share)
             # A slow variable ranges little in one turn, so a small move may change its basin.
             ranges = np.maximum(turn.high - turn.low, _LEAST_RANGE * ranges)
         is_faithful = checks.has_trivial_multiplier(poincare.trivial_error(turn), growth)
@@ -176,25 +179,20 @@ def _iterate(
     return found, was_shortened
 
 
-def _is_out_of_reach(
-    flow: Flow, growth: Floats, share: Floats, last_share: Floats, may_repel: Mask
-) -> Mask:
-    """Whether a trajectory seems not to be drawn into the cycle that Newton's method is nearing.
+def _repels(growth: Floats, share: Floats, may_repel: Mask) -> Mask:
+    """Whether to give up turns that have this ln |λ|, and need a correction of this `share`."""
+    is_plain = (growth > _PLAINLY_REPELS) & ~(may_repel & (share < _THERE))
+    return is_plain | ((growth > _SURELY_REPELS) & (share < _BEYOND_NOISE) & ~may_repel)
 
-    Args:
-        flow: The system.
-        growth: ln |λ| of the latest turn's largest multiplier.
-        share: The length of the latest correction, as a share of the orbit's width.
-        last_share: That of the one before, or zero.
-        may_repel: As in `shoot`.
+
+def _is_curved(flow: Flow, growth: Floats, share: Floats, last_share: Floats) -> Mask:
+    """Whether the corrections shrink too slowly for the guess to lie surely in the cycle's basin.
+
+    On a line the basin reaches as far as Newton's method does. Otherwise the map's curvature must
+    not outweigh its contraction, of which `growth` is the logarithm.
     """
-    repels = (growth > _PLAINLY_REPELS) & ~(may_repel & (share < _THERE))
-    repels |= (growth > _SURELY_REPELS) & (share < _BEYOND_NOISE) & ~may_repel
-    # On a line the basin reaches as far as Newton's method does. Otherwise the map's curvature must
-    # not outweigh its contraction.
     linear = _LINEAR if is_planar(flow) else np.clip(-np.expm1(growth), _VERY_LINEAR, _LINEAR)
-    is_curved = (last_share > 0) & (share > linear * last_share) & (share > _BEYOND_NOISE)
-    return repels | is_curved
+    return (last_share > 0) & (share > linear * last_share) & (share > _BEYOND_NOISE)
 
 
 def _assess(

@@ -43,8 +43,9 @@ class Carrying(Enum):
     NOTHING = 0
     TRACE = 1  # the integral of the Jacobian's trace
     TANGENT = 2  # and the trace
-    EXTREMES = 3  # also between the ends of steps
-    OBSERVED = 4  # the integrals of the observed quantities, and the extremes
+    DISPLACEMENT = 3  # a tangent of one column, without damping or the trace
+    EXTREMES = 4  # also between the ends of steps
+    OBSERVED = 5  # the integrals of the observed quantities, and the extremes
 
 
 class Problems:
@@ -82,6 +83,8 @@ class Problems:
                 function, integrals = field.with_trace, 1
             case Carrying.TANGENT:
                 (function, row_ends, entries), integrals = field.with_jacobian, 1
+            case Carrying.DISPLACEMENT:
+                function, integrals = field.with_displacement, 1
             case Carrying.OBSERVED:
                 function, integrals = field.with_observed
         self.shared = Shared(

@@ -139,8 +139,10 @@ class Shared(NamedTuple):
     columns: int  # of M
     finds_extremes: bool  # within steps too. Records are then of peaks, and otherwise of returns.
     function: int  # the address of generated code, which takes (state, inputs, slope, jacobian)
-    row_ends: Integers  # Row i of the Jacobian can be other than zero only in the columns
-    entries: Integers  # entries[row_ends[i]:row_ends[i + 1]].
+    # If that code writes the Jacobian, its row i can be other than zero only in the columns
+    # entries[row_ends[i]:row_ends[i + 1]]. Otherwise both are empty, and it writes M′ itself.
+    row_ends: Integers
+    entries: Integers
     is_relative: Integers  # These three are those of `Accuracy`.
     groups: Integers
     bounds: Floats
@@ -221,7 +223,7 @@ def set_time(work: Workload, share: float) -> None:
 @step
 def differentiate(work: Workload, state: Floats, slope: Floats) -> None:
     call(work.shared.function, (state, work.inputs, slope, work.jacobian))
-    if work.shared.columns:
+    if len(work.shared.row_ends):
         _differentiate_tangent(work.shared, work.jacobian, work.damping, state, slope)
 
 

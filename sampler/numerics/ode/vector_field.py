@@ -89,6 +89,21 @@ class VectorField:
         return code.assembly.compile(), row_ends, columns.copy()
 
     @cached_property
+    def with_displacement(self) -> Compiled:
+        """After the velocity and a zero for the trace, it writes J times the state's one tangent.
+
+        That takes far fewer operations than the Jacobian does.
+        """
+        assembly, time, coordinates, constants, _ = self._write_velocity(with_trace=False)
+        assembly.write(_SLOPE, self.size, 0.0)
+        direction, first = assembly.read(_INPUTS, DIRECTION), self.size + 1
+        state = [Dual(x, {0: assembly.read(_STATE, first + i)}) for i, x in enumerate(coordinates)]
+        for i, velocity in enumerate(self._velocities(time, state, constants)):
+            slope = direction * velocity.slopes.get(0, 0.0)
+            assembly.write(_SLOPE, first + i, (coordinates[i] > ABSENT).choose(slope, 0.0))
+        return assembly.compile()
+
+    @cached_property
     def with_observed(self) -> tuple[Compiled, int]:
         """The function, and how many integrals it has: a zero for the trace, and the observed."""
         assembly, time, coordinates, constants, _ = self._write_velocity(with_trace=False)
