@@ -168,7 +168,8 @@ class _Search:
             self._schedule_tests(at[self.state[at] <= State.WAITING])
 
     def _stop_if_sensitive(self, at: Indices) -> None:
-        at = at[self.cycles.has_stretched[at] & self._may_be_aperiodic(at)]
+        has_wandered = (self.state[at] == State.IRREGULAR) & ~self.cycles.has_returned[at]
+        at = at[(self.cycles.has_stretched[at] | has_wandered) & self._may_be_aperiodic(at)]
         self.is_sensitive[at], self.state[at] = True, State.DONE
 
     def _schedule_tests(self, at: Indices) -> None:

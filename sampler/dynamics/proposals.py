@@ -35,7 +35,8 @@ class CycleProposals:
     def __init__(self, trajectories: Trajectories, effort: Effort) -> None:
         self._trajectories, self._effort, count = trajectories, effort, len(trajectories.rows)
         self.closeness = np.full(count, _CLOSE_RETURN)
-        # It has come back close, by a way that magnifies errors.
+        # It has come back close, and the last time by a way that magnifies errors.
+        self.has_returned = np.zeros(count, bool)
         self.has_stretched = np.zeros(count, bool)
         # The period of the repelling cycle that a confined trajectory is on, and since when.
         self._repeller_period = np.full(count, np.nan)
@@ -85,6 +86,7 @@ class CycleProposals:
             at, cycles, growth, distance
         )
         is_reached &= cycles.has_turn
+        self.has_returned[at] = True
         self.has_stretched[at] = cycles.verdict == Verdict.APERIODIC
         cycles.regime[:] = np.where(cycles.verdict == Verdict.ACCEPTED, Regime.CYCLE, Regime.STEADY)
 

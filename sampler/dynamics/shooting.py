@@ -157,9 +157,9 @@ def _iterate(
         ranges = seen.width[:, np.newaxis] * turn.scale
         if aims.is_attracting:
             last_share = np.where(is_shorter, 0.0, progress.last_step)
-            repels = _repels(growth, share, aims.may_repel[index])
-            found.verdict[index[repels]] = Verdict.APERIODIC
-            has_failed |= repels | _is_curved(flow, growth, share, last_share)
+            found.verdict[index[growth > _SURELY_REPELS]] = Verdict.APERIODIC
+            has_failed |= _repels(growth, share, aims.may_repel[index])
+            has_failed |= _is_curved(flow, growth, share, last_share)
             # A slow variable ranges little in one turn, so a small move may change its basin.
             ranges = np.maximum(turn.high - turn.low, _LEAST_RANGE * ranges)
         is_faithful = checks.has_trivial_multiplier(poincare.trivial_error(turn), growth)
