@@ -61,8 +61,8 @@ def bifurcations(run: RunSource) -> pd.DataFrame:
             DataFrame. Of several grids, the finest is followed, at each point of the others.
 
     Returns:
-        A row for each point, in order: its `type` (`fold`, `transcritical`, `hopf`, `doubling` or
-        `torus`), and each swept parameter under its own name.
+        A row for each point, in order: its `type` (`fold`, `transcritical`, `hopf`, `doubling`,
+        `torus` or `homoclinic`), and each swept parameter under its own name.
     """
     study = Results.of(run).study
     if (found := study.bifurcations()) is None:

@@ -9,9 +9,10 @@ from sampler.core.study import ACCEPTED, Extent, Study
 from sampler.runs.outcomes import Outcome, words_for
 from sampler.runs.treatments import by_treatment
 from sampler.runs.wording import effect, interval, listed, percent, sentence
+from sampler.statistics.effects import YES
 from sampler.statistics.fates import EXTINCT, REGIME, UNDECIDED
 from sampler.statistics.tally import Tally
-from sampler.statistics.targets import IS_ACCEPTED, STABLE, treatments_of
+from sampler.statistics.targets import ANY_STABLE, IS_ACCEPTED, STABLE, treatments_of
 
 Point = Mapping[str, str | float]
 
@@ -52,19 +53,21 @@ def _findings(
     study: Study[Any], tally: Tally, outcomes: Sequence[Outcome], points: Sequence[Point] | None
 ) -> list[str]:
     verdicts = [each for each in outcomes if each.target.is_indicator and each.effects.count]
+    asked = _asked(verdicts)
     if treatments := treatments_of(study):
         drawn = set(tally.parameters) - {column.name for column in treatments}
-        explained = [o for o in worth_explaining(verdicts)[:1] if drawn & set(o.sure_drivers)]
+        explained = [o for o in worth_explaining(asked)[:1] if drawn & set(o.sure_drivers)]
         return [
             *_changes(points or (), [column.name for column in treatments]),
-            *by_treatment(study, tally, verdicts, worth_explaining(verdicts)),
+            *by_treatment(study, tally, verdicts, worth_explaining(asked)),
             *_explained(points or ()),
             *map(_drivers, explained),
             *(_undecided(tally) if study.is_random or len(treatments) > 1 else ()),
         ]
     if study.total == 1 and sum(tally.statuses.values()) == 1:
-        return [_only_sample(study, tally, verdicts)]
-    shares = _regimes(study, tally) if tally.fates else _shares(study, tally, verdicts)
+        return [_only_sample(study, tally, verdicts), *_hidden_stable_states(verdicts)]
+    shares = _regimes(study, tally) if tally.fates else _shares(study, tally, asked)
+    shares += _hidden_stable_states(verdicts)
     if tally.fates:
         # An attractor's cycle is stable, so stability is news only where a rest is judged too.
         told = (o for o in verdicts if o.target.column != REGIME and EXTINCT not in o.target.name)
@@ -73,8 +76,22 @@ def _findings(
             for outcome in told
             if outcome.target.name != STABLE or outcome.effects.count > tally.statuses[ACCEPTED]
         ]
-    explained = [outcome for outcome in worth_explaining(verdicts) if outcome.drivers]
+    explained = [outcome for outcome in worth_explaining(asked) if outcome.drivers]
     return [*shares, *map(_drivers, explained[:_MOST_OUTCOMES]), *_undecided(tally)]
+
+
+def _asked(verdicts: Sequence[Outcome]) -> list[Outcome]:
+    """Whether some state is stable is the question, and not whether the first one found is."""
+    has_several = any(each.target.name == ANY_STABLE for each in verdicts)
+    return [each for each in verdicts if not (has_several and each.target.name == STABLE)]
+
+
+def _hidden_stable_states(verdicts: Sequence[Outcome]) -> list[str]:
+    counts = {each.target.name: int(each.effects.totals[YES]) for each in verdicts}
+    if (hidden := counts.get(ANY_STABLE, 0) - counts.get(STABLE, 0)) <= 0:
+        return []
+    rows = "1 row shows" if hidden == 1 else f"{hidden:,} rows show"
+    return [f"{rows} a state that is not stable, although another with every population is."]
 
 
 def worth_explaining(outcomes: Sequence[Outcome]) -> list[Outcome]:
@@ -118,7 +135,8 @@ def _only_sample(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -
     if tally.fates and UNDECIDED not in tally.fates:
         regime, _, lost = next(iter(tally.fates)).partition(" without ")
         state = words_for(f"{REGIME}={regime}", study).state
-        what = f"loses {lost} and settles to {state}" if lost else f"settles to {state}"
+        what = "grows without bound" if regime == "unbounded" else f"settles to {state}"
+        what = f"loses {lost} and {what}" if lost else what
         return f"The one sample {what}{f', which is {stability}' if stability else ''}."
     verdict = f"is {stability}. Its status is {status}" if stability else f"has the status {status}"
     return f"The one sample {verdict}: {study.meanings[status]}."
@@ -164,8 +182,8 @@ def _shares(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> lis
         commonest = max(others, key=others.__getitem__)
         counted += f". The commonest other status is {commonest}: {study.meanings[commonest]}"
     # A study that leads with its status asks whether a thing exists before it asks about it.
-    leads = study.outcomes[:1] != (verdicts[0].target.name,) if verdicts else True
-    leads = leads or verdicts[0].target.name == IS_ACCEPTED
+    first = verdicts[0].target.name if verdicts else IS_ACCEPTED
+    leads = first == IS_ACCEPTED or first not in (*study.outcomes[:1], ANY_STABLE)
     return [counted + ".", *sentences] if leads else [*sentences, counted + "."]
 
 
@@ -175,7 +193,9 @@ def _share(study: Study[Any], tally: Tally, outcome: Outcome) -> str:
     whom = f"{share.count:,} {study.subject}"
     if share.count != accepted:
         whom = f"the {share.count:,} {unit} with a verdict"
-    if share.count > accepted:
+    if outcome.target.name == ANY_STABLE:
+        whom = f"{share.count:,} {'decided ' * (share.count < rows)}{unit}"
+    elif share.count > accepted:
         whom += ", which include those at rest,"
     doubt = f" (95% interval {interval(share, 1)})" if study.is_random else ""
     return f"{percent(share.value, 1)} of {whom} {outcome.words.plural}{doubt}."

@@ -9,7 +9,14 @@ from sampler.statistics.estimates import Estimate
 from sampler.statistics.fates import EXTINCT, FIXED
 from sampler.statistics.moments import Array
 from sampler.statistics.tally import Tally
-from sampler.statistics.targets import IS_ACCEPTED, STABLE, Target, main_targets, parameters_of
+from sampler.statistics.targets import (
+    ANY_STABLE,
+    IS_ACCEPTED,
+    STABLE,
+    Target,
+    main_targets,
+    parameters_of,
+)
 from sampler.statistics.variance import Driver, drivers
 
 _WORDS = {
@@ -22,7 +29,7 @@ _WORDS = {
         "heteroclinic cycling", "approach a heteroclinic cycle", "a heteroclinic cycle"
     ),
     "regime=unbounded": Words("unbounded growth", "grow without bound", "unbounded growth"),
-    "any_stable": Words(
+    ANY_STABLE: Words(
         "the chance of a stable state",
         "have a stable state with every population",
         "a stable state",

@@ -15,7 +15,7 @@ from sampler.statistics.estimates import Estimate
 from sampler.statistics.fates import EXTINCT, REGIME
 from sampler.statistics.histograms import Bins
 from sampler.statistics.tally import Tally
-from sampler.statistics.targets import IS_ACCEPTED, treatments_of
+from sampler.statistics.targets import ANY_STABLE, IS_ACCEPTED, STABLE, treatments_of
 
 _MOST_STRETCHES, _MOST_LISTED = 8, 4
 _CHANCE, _ROUNDING = 0.05, 1e-9
@@ -82,7 +82,10 @@ def _state(shares: Any, verdicts: Sequence[Outcome], mixed: str) -> str:
         rest = [(o, s) for o, s in known if o.target.name == "synchronous"]
         return words + "".join(f", {_state([share], [o], mixed)}" for o, share in rest)
     states = []
+    any_stable = next((share for o, share in known if o.target.name == ANY_STABLE), 0.0)
+    known = [(o, share) for o, share in known if o.target.name != ANY_STABLE]
     for outcome, share in known:
+        share = max(share, any_stable) if outcome.target.name == STABLE else share
         yes = outcome.words.state
         no = outcome.words.opposite or f"not {yes}"
         if outcome.target.name != IS_ACCEPTED:

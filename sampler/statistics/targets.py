@@ -12,7 +12,9 @@ from sampler.core.study import ACCEPTED, FORMAT_VERSION, Column, Role, Rows, Sta
 from sampler.core.suggestions import suggest
 from sampler.statistics.moments import Array
 
-STABLE, STATUS = "stable", "status"
+STABLE = "stable"
+ANY_STABLE = "any_stable"
+STATUS = "status"
 IS_ACCEPTED = f"{STATUS}={ACCEPTED}"
 
 

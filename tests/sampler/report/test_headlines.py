@@ -60,7 +60,7 @@ def test_an_effect_that_dips_is_ranked_first(tmp_path):
     summary, table = computed(U_SHAPED, tmp_path), sampler.sensitivity(tmp_path)
     assert table.first_order.to_dict() == pytest.approx({"h": 0.85, "K": 0.02, "r": 0}, abs=0.01)
     assert list(table["shape"][:2]) == ["dips", "falls"] and table.low["r"] == 0
-    assert "Stability dips at intermediate h, which explains 85%" in summary.headline[-1]
+    assert "a stable state dips at intermediate h, which explains 84%" in summary.headline[-1]
     assert list(summary.outcomes["stable"].drivers) == ["h", "K", "r"]
     assert next(iter(summary.correlations)) == "K"  # the older key keeps its meaning
 
