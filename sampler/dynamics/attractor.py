@@ -53,6 +53,8 @@ _EXPONENT_AGAIN = 0.5
 _DEEPENING = 2
 # A search within this one, as from one saddle to the next, may take this share of the steps.
 _INNER_SHARE = 0.025
+# Its cycles are not reported, and need no more digits than this.
+_INNER_TOLERANCE = 1e-8
 
 
 class State(IntEnum):
@@ -213,7 +215,7 @@ class _Search:
 
     def _settle(self, flow: Flow, starts: Floats) -> Orbits:
         """A brief search within this one, from a start for each sample of another flow."""
-        effort = self.effort._replace(max_steps=int(_INNER_SHARE * self.effort.max_steps))
+        effort = Effort(_INNER_TOLERANCE, int(_INNER_SHARE * self.effort.max_steps))
         return find_attractors(flow, np.arange(flow.count), starts, effort, is_brief=True)
 
     def _test_angles(self, at: Indices, window: Window) -> None:

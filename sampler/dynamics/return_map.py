@@ -90,6 +90,8 @@ class ReturnMap(ABC):
         from its start.
         """
         flow = self.flow
+        # Only the variables that are present are displaced, which saves most in a large community.
+        choices = None if is_planar(flow) else _present_columns(guess.point)
         turn = flow.integrate(
             guess.row,
             guess.point,
@@ -100,11 +102,12 @@ class ReturnMap(ABC):
             direction=guess.direction,
             section=self.section(guess)._replace(early_radius=shortcut * guess.width),
             carrying=Carrying.TRACE if is_planar(flow) else Carrying.TANGENT,
-            tangent=None if is_planar(flow) else np.eye(flow.size) * guess.scale[:, np.newaxis],
+            tangent=None if choices is None else guess.scale[:, :, np.newaxis] * choices,
         )
         has_returned = turn.stop == Stop.RETURNED
         failure = np.where(turn.stop == Stop.OUT_OF_STEPS, Verdict.EXHAUSTED, Verdict.UNCONVERGED)
         verdict = np.where(has_returned, Verdict.ACCEPTED, failure)
+        monodromy = turn.tangent / guess.scale[:, :, np.newaxis]
         return Orbits.unknown(flow, guess.row, verdict)._replace(
             point=guess.point,
             scale=guess.scale,
@@ -118,7 +121,7 @@ class ReturnMap(ABC):
             first_velocity=turn.first_velocity,
             last_velocity=turn.velocity,
             trace=turn.trace,
-            monodromy=turn.tangent / guess.scale[:, :, np.newaxis],
+            monodromy=monodromy if choices is None else product(monodromy, choices.mT),
             log_scale=turn.log_scale,
         )
 
@@ -225,6 +228,13 @@ class StroboscopicMap(ReturnMap):
 
     def _project(self, orbits: Orbits) -> Floats:
         return orbits.monodromy
+
+
+def _present_columns(points: Floats) -> Floats:
+    """Shape (count, size, columns): a unit vector for each variable that is present, then zeros."""
+    is_present = ~is_absent(points)
+    ranks = np.cumsum(is_present, axis=1) * is_present
+    return 1.0 * (ranks[:, :, np.newaxis] == np.arange(1, ranks.max(initial=1) + 1))
 
 
 def return_map(flow: Flow) -> ReturnMap:

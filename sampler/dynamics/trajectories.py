@@ -34,6 +34,8 @@ _DEEPER = 1.2
 _RISEN = 1.0
 # Two variables whose values agree within this share are kept equal by a symmetry.
 _EQUAL = 1e-10
+# The explicit stepper is stable for steps that are this long against the fastest rate.
+_EXPLICIT_STEP = 4.0
 
 
 class Window(NamedTuple):
@@ -120,6 +122,7 @@ class Trajectories:
             self.is_confined[at[new]] = _are_confined(start[new], end.low[new], end.high[new])
         self.move(at, end.point, end.velocity, end.time - self.phase[at])
         self.phase[at], self.next_step[at] = end.phase, end.next_step
+        self._note_stiffness(rows, end)
         self._note_fading(at, start, end)
         self._note_range(at, end.low, end.high)
         return Window(start, end)
@@ -142,6 +145,15 @@ class Trajectories:
         self._fading_from[at] = np.where(is_viable, point, self._fading_from[at])
         self.is_faded[at] = is_faded & ~is_viable
         return ~anywhere(is_faded & ~is_lost)
+
+    def _note_stiffness(self, rows: Indices, end: Solution) -> None:
+        """A long stay at a saddle is stiff, and the motion that follows it need not be."""
+        flow = self.flow
+        if len(at := np.flatnonzero(flow.is_stiff[rows])):
+            jacobian = flow.linearize(rows[at], end.point[at], end.phase[at])[1]
+            fastest = norm(np.diagonal(jacobian, axis1=1, axis2=2))
+            is_short = fastest * end.time[at] < _EXPLICIT_STEP * end.steps[at]
+            flow.is_stiff[rows[at[is_short]]] = False
 
     def _note_fading(self, at: Indices, start: Floats, end: Solution) -> None:
         flow = self.flow

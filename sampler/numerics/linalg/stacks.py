@@ -5,11 +5,11 @@ its solver gives up on a whole stack for one singular matrix.
 """
 
 import functools
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sampler.core.arrays import Floats, Mask
+from sampler.core.arrays import Complexes, Floats, Indices, Mask
 from sampler.numerics.kernels.jit import kernel
 
 Stacks = TypeVar("Stacks", bound=NamedTuple)
@@ -20,7 +20,7 @@ _SINGULAR = 1e-14
 _DEPENDENT = 1e-9
 
 
-def rows_of(stacks: Stacks, rows: Any) -> Stacks:
+def rows_of(stacks: Stacks, rows: Indices | Mask | slice) -> Stacks:
     if isinstance(rows, np.ndarray) and rows.dtype == bool:
         rows = np.flatnonzero(rows)
     if isinstance(rows, slice):
@@ -28,17 +28,17 @@ def rows_of(stacks: Stacks, rows: Any) -> Stacks:
     return type(stacks)(*(stack.take(rows, axis=0) for stack in stacks))
 
 
-def assign(stacks: Stacks, rows: Any, values: Stacks) -> None:
+def assign(stacks: Stacks, rows: Indices | Mask, values: Stacks) -> None:
     for stack, value in zip(stacks, values, strict=True):
         stack[rows] = value
 
 
-def dot(one: Any, other: Any) -> Any:
+def dot(one: Floats, other: Floats | Mask) -> Floats:
     """Along the last axis."""
     return _along_last(np.add, one * other)
 
 
-def norm(vectors: Any) -> Any:
+def norm(vectors: Floats | Complexes) -> Floats:
     """The largest magnitude along the last axis, or NaN if there is one."""
     return _along_last(np.maximum, np.abs(vectors))
 
@@ -48,23 +48,23 @@ def anywhere(masks: Mask) -> Mask:
     return np.logical_or.reduce(masks, axis=-1)
 
 
-def _along_last(function: np.ufunc, array: Any) -> Any:
+def _along_last(function: np.ufunc, array: Floats) -> Floats:
     return functools.reduce(function, [array[..., i] for i in range(array.shape[-1])])
 
 
-def apply(matrices: Any, vectors: Any) -> Any:
+def apply(matrices: Floats, vectors: Floats) -> Floats:
     return dot(matrices, vectors[:, np.newaxis])
 
 
-def product(*matrices: Any) -> Any:
+def product(*matrices: Floats) -> Floats:
     return functools.reduce(np.matmul, map(np.ascontiguousarray, matrices))
 
 
-def outer(one: Any, other: Any) -> Any:
+def outer(one: Floats, other: Floats) -> Floats:
     return one[:, :, np.newaxis] * other[:, np.newaxis]
 
 
-def eigenvalues(matrices: Floats) -> Any:
+def eigenvalues(matrices: Floats) -> Complexes:
     """NaN for a matrix that is not finite."""
     is_finite = np.isfinite(matrices).all(axis=(1, 2))
     values = np.full(matrices.shape[:2], np.nan, complex)
@@ -72,7 +72,7 @@ def eigenvalues(matrices: Floats) -> Any:
     return values
 
 
-def projectors(directions: Floats, is_fixed: Any) -> Floats:
+def projectors(directions: Floats, is_fixed: Mask) -> Floats:
     """Onto the moves at right angles to `directions` (count, any, size) that spare the fixed."""
     found = np.eye(is_fixed.shape[1]) * ~is_fixed[:, np.newaxis]
     for direction in np.moveaxis(directions * ~is_fixed[:, np.newaxis], 1, 0):

@@ -17,6 +17,7 @@ from sampler.numerics.kernels.assembly import WIDTH
 from sampler.numerics.kernels.memory import aligned_zeros
 from sampler.numerics.ode import dormand_prince
 from sampler.numerics.ode.lanes import (
+    ABSENT,
     DEGREE,
     RECORD_POINT,
     SCALARS,
@@ -115,6 +116,7 @@ class Problems:
 
     def integrate(self, is_stiff: Mask) -> Mask:
         """Take every problem to its end. Returns which are stiff: those that were, or proved so."""
+        self._skip_absent_entries()
         if not is_stiff.all():
             work = self.new_workload()
             self._run(dormand_prince.integrate, work, dormand_prince.new_workspace(work), ~is_stiff)
@@ -150,6 +152,16 @@ class Problems:
             polynomial=np.zeros(DEGREE + 1),
             **vectors,
         )
+
+    def _skip_absent_entries(self) -> None:
+        """The Jacobian is zero in the row and the column of what all the problems lack."""
+        size, row_ends, columns = self.shared.size, self.shared.row_ends, self.shared.entries
+        if not len(columns) or (is_present := (self["state"][:, :size] > ABSENT).any(axis=0)).all():
+            return
+        rows = np.repeat(np.arange(size), np.diff(row_ends))
+        is_kept = is_present[rows] & is_present[columns]
+        row_ends = np.searchsorted(rows[is_kept], np.arange(size + 1))
+        self.shared = self.shared._replace(row_ends=row_ends, entries=columns[is_kept])
 
     def _run(
         self,

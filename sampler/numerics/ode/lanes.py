@@ -233,14 +233,23 @@ def _differentiate_tangent(
 ) -> None:
     """Set M′ = (J − damping) M in `slope`, from the M in `state`."""
     size, columns, first = shared.size, shared.columns, shared.size + shared.integrals
-    for i in range(size):
-        for column in range(columns):
-            total = -load(damping, i) * load(state, first + i * columns + column)
+    # Each sum waits for its last term, so three columns are summed at once. They may repeat.
+    for a in range(first, first + columns, 3):
+        b, c = min(a + 1, first + columns - 1), min(a + 2, first + columns - 1)
+        for i in range(size):
+            factor, row = -load(damping, i), i * columns
+            sum_a = factor * load(state, row + a)
+            sum_b = factor * load(state, row + b)
+            sum_c = factor * load(state, row + c)
             for entry in range(shared.row_ends[i], shared.row_ends[i + 1]):
                 j = shared.entries[entry]
-                moved = load(state, first + j * columns + column)
-                total = multiply_add(load(jacobian, i * size + j), moved, total)
-            store(slope, first + i * columns + column, total)
+                factor = load(jacobian, i * size + j)
+                sum_a = multiply_add(factor, load(state, j * columns + a), sum_a)
+                sum_b = multiply_add(factor, load(state, j * columns + b), sum_b)
+                sum_c = multiply_add(factor, load(state, j * columns + c), sum_c)
+            store(slope, row + a, sum_a)
+            store(slope, row + b, sum_b)
+            store(slope, row + c, sum_c)
 
 
 @step
