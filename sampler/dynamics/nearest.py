@@ -30,7 +30,7 @@ _SHARE_OF_STEPS = 0.25
 def nearest(flow: Flow, rows: Indices, periods: Floats, effort: Effort) -> Orbits:
     """Newton's method from each start, and then in other ways for those on which it fails."""
     starts = flow.starts[rows]
-    found = _from_guess(flow, rows, starts, periods, effort)
+    found = from_guess(flow, rows, starts, periods, effort)
     if flow.is_forced:
         return found
 
@@ -39,7 +39,7 @@ def nearest(flow: Flow, rows: Indices, periods: Floats, effort: Effort) -> Orbit
     ) -> None:
         if len(at := np.flatnonzero(is_due)):
             shunned = None if shunned is None else shunned[at]
-            other = _from_guess(flow, rows[at], points[at], periods[at], effort, direction, shunned)
+            other = from_guess(flow, rows[at], points[at], periods[at], effort, direction, shunned)
             is_better = _gap(other, starts[at]) < _gap(rows_of(found, at), starts[at])
             assign(found, at[is_better], rows_of(other, is_better))
 
@@ -87,7 +87,7 @@ def through_starts(flow: Flow, rows: Indices, effort: Effort) -> Orbits:
     return found
 
 
-def _from_guess(
+def from_guess(
     flow: Flow,
     rows: Indices,
     points: Floats,

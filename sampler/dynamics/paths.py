@@ -5,7 +5,7 @@ import numpy as np
 from sampler.core.arrays import Floats, Indices
 from sampler.dynamics.endings import reached_zero
 from sampler.dynamics.flow import Flow
-from sampler.dynamics.orbits import ROUGH_TOLERANCE
+from sampler.dynamics.orbits import ROUGH_TOLERANCE, Orbits
 from sampler.numerics.ode.integrator import Carrying
 from sampler.numerics.ode.lanes import ABSENT, Stop
 
@@ -82,6 +82,23 @@ def duration_of(flow: Flow, point: Floats, scale: Floats, steps: int) -> float:
     row = np.zeros(1, int)
     run = flow.integrate(row, point[np.newaxis], scale[np.newaxis], ROUGH_TOLERANCE, steps)
     return float(run.time[0])
+
+
+def count_loops(flow: Flow, cycles: Orbits, max_steps: int) -> Floats:
+    """How often the busiest variable peaks in one period of each cycle, and at least once."""
+    turn = flow.integrate(
+        cycles.row,
+        cycles.point,
+        cycles.scale,
+        ROUGH_TOLERANCE,
+        max_steps,
+        until=cycles.period,
+        direction=cycles.direction,
+        carrying=Carrying.EXTREMES,
+        records=_MOST_PEAKS,
+    )
+    is_peak = flow.records(turn).variable[:, :, np.newaxis] == np.arange(flow.size)
+    return is_peak.sum(axis=1, dtype=float).max(axis=1, initial=1.0)
 
 
 def peaks_of(flow: Flow, rows: Indices, points: Floats, scale: Floats) -> tuple[Indices, Floats]:

@@ -32,6 +32,10 @@ _MIDDLING = 1e-3
 _LOCATED = 0.01
 # A correction longer than this is no noise of a rough turn.
 _BEYOND_NOISE = 1e-4
+# Nor is a gap that is wider than this, however near to 1 a multiplier is.
+_WIDE_GAP = 2e-7
+# A correction that undoes a noisy one is as long as that, and one this many times as long is not.
+_GROWN = 1.5
 # A coordinate that hardly moves is taken to have this range.
 _LEAST_RANGE = 0.03
 # An orbit that has shrunk to this share of its guess, or to this many scales, is an equilibrium.
@@ -58,6 +62,7 @@ class _Aims(NamedTuple):
 
     reach: float
     is_attracting: bool
+    is_impatient: bool
     may_repel: Mask
     shunned: Floats
 
@@ -89,6 +94,7 @@ def shoot(
     reach: float = np.inf,
     *,
     attracting: bool = False,
+    impatient: bool = False,
     may_repel: Mask | bool = False,
     shunned: Floats | None = None,
 ) -> Orbits:
@@ -103,7 +109,8 @@ def shoot(
         effort: The job's tolerance, and the steps after which a sample is given up.
         reach: A guess moves by at most this many times its width.
         attracting: Give up a guess that seems not to be drawn into its cycle.
-        may_repel: Such a guess may still end on a repelling cycle, if it lies on that already.
+        impatient: Give one up as soon as its corrections grow, where a better one is easily had.
+        may_repel: An `attracting` one may still end on a repelling cycle, if it is on that.
         shunned: Equilibria onto which the orbits cannot collapse, by the deflation of Farrell,
             Birkisson and Funke.
     """
@@ -111,6 +118,7 @@ def shoot(
     aims = _Aims(
         reach=reach,
         is_attracting=attracting,
+        is_impatient=impatient,
         may_repel=np.broadcast_to(may_repel, count),
         shunned=np.full(guess.point.shape, np.nan) if shunned is None else shunned,
     )
@@ -155,6 +163,8 @@ def _iterate(
         step = seen.step / (1 + np.nan_to_num(dot(away, seen.step) / dot(away, away)))[:, None]
         share = norm(step) / seen.width
         ranges = seen.width[:, np.newaxis] * turn.scale
+        if aims.is_impatient:
+            has_failed |= _diverges(turn, share, seen.width, progress)
         if aims.is_attracting:
             last_share = np.where(is_shorter, 0.0, progress.last_step)
             found.verdict[index[growth > _SURELY_REPELS]] = Verdict.APERIODIC
@@ -177,6 +187,13 @@ def _iterate(
         )
         progress, guess = rows_of(progress, goes_on), rows_of(guess, goes_on)
     return found, was_shortened
+
+
+def _diverges(turn: Orbits, share: Floats, width: Floats, progress: _Progress) -> Mask:
+    """Whether the correction has grown to this `share`, with a gap that is no noise."""
+    noise = checks.closure_noise(progress.tolerance, width, progress.fine_turns)
+    is_wide = turn.closure_error > np.maximum(noise, _WIDE_GAP * np.maximum(width, 1.0))
+    return is_wide & (share > _GROWN * progress.last_step) & (progress.last_step > 0)
 
 
 def _repels(growth: Floats, share: Floats, may_repel: Mask) -> Mask:

@@ -18,7 +18,7 @@ from sampler.language.expressions import TIME
 from sampler.language.functions import Expr
 from sampler.language.parameters import PROBES
 from sampler.language.positivity import greatest_siphon
-from sampler.language.system import System
+from sampler.language.system import System, divided
 
 # From points of shape (sample, variable), a share of the forcing's period and one variable's index,
 # to that variable's velocity.
@@ -60,7 +60,7 @@ class Roles:
     def is_population(self) -> Mask:
         if not self.is_inferred:
             return self.is_declared
-        return self.seems_positive & ~(self.is_signed | self.is_running_total | self._is_mirrored)
+        return self.seems_positive & ~(self.is_signed | self.is_running_total | self._is_trait)
 
     @cached_property
     def seems_positive(self) -> Mask:
@@ -127,6 +127,30 @@ class Roles:
             states[i] = 0.0
             found[i] = (self._velocities_at(states, [int(i)]) < 0).any()
         return found
+
+    @cached_property
+    def _is_trait(self) -> Mask:
+        return self._is_mirrored | self._is_matched
+
+    @cached_property
+    def _is_matched(self) -> Mask:
+        """Other equations use only squares of it, among them that of its distance from a value.
+
+        Unlike a population's, its own equation does not have it as a factor.
+        """
+        velocities = dict(zip(self._symbols, self._system.velocities, strict=True))
+        powers = set().union(*(each.atoms(sympy.Pow) for each in velocities.values()))
+        squares = {power: sympy.Dummy() for power in powers if power.exp == 2}
+        terms = {term for each in squares if each.base.is_Add for term in each.base.args}
+        matched = [
+            x
+            for x, own in velocities.items()
+            if (x in terms or -x in terms)
+            and divided(own, x) is None
+            and not any(f.xreplace(squares).has(x) for y, f in velocities.items() if y != x)
+            and any(f.has(x) for y, f in velocities.items() if y != x)
+        ]
+        return self._mask(matched)
 
     @cached_property
     def _is_mirrored(self) -> Mask:

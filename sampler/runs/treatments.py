@@ -76,9 +76,9 @@ def _state(shares: Any, verdicts: Sequence[Outcome], mixed: str) -> str:
     if regimes:
         words = " or ".join(regimes) + f" ({mixed})" * (len(regimes) > 1)
         losses = [(o, share) for o, share in known if o.target.name.endswith(EXTINCT) and share > 0]
-        words = " ".join(
-            [words, *(("with or " if s < 1 else "") + o.words.state for o, s in losses)]
-        )
+        always = [o.target.name.removesuffix(EXTINCT) for o, share in losses if share == 1]
+        sometimes = [f" with or {o.words.state}" for o, share in losses if share < 1]
+        words += (f" without {listed(always)}" if always else "") + ",".join(sometimes)
         rest = [(o, s) for o, s in known if o.target.name == "synchronous"]
         return words + "".join(f", {_state([share], [o], mixed)}" for o, share in rest)
     states = []

@@ -24,6 +24,8 @@ _CRITICAL = 0.02
 # in the end, and from another that is this many times as far.
 _CLEAR = 1e-7
 _FURTHER = 30.0
+# A cycle that has come less far than this has no two such points.
+_LEAST_WAY = 1e-5
 # A power between these is that of a root. With a lower one, the multiplier is not getting to 1.
 _LEAST_POWER = 0.3
 _GREATEST_ROOT = 0.75
@@ -55,7 +57,7 @@ def by_multiplier(history: History) -> Event | None:
     if abs(critical.imag) > _CRITICAL:
         return Event("torus", end)
     distances, sizes = np.abs(history.positions - end), np.abs(history.critical.real)
-    if distances[0] < _FURTHER**2 * _CLEAR:
+    if distances[0] < _LEAST_WAY:
         # This cycle started too near the point to tell. One that started further off will.
         return None
     near = np.flatnonzero(distances >= _CLEAR)[-1]

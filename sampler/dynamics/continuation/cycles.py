@@ -16,7 +16,7 @@ from sampler.dynamics.continuation.cycle_ends import History, by_multiplier, end
 from sampler.dynamics.continuation.events import Event
 from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Effort, Orbits
-from sampler.dynamics.paths import path_at
+from sampler.dynamics.paths import count_loops, path_at
 from sampler.dynamics.return_map import return_map
 from sampler.dynamics.shooting import shoot
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
@@ -29,7 +29,9 @@ _MOST_STEPS = 250
 _STREAK = 2
 # A cycle is like the last if its period has changed by less than this share,
 _LIKE_PERIOD = 0.1
-# and its range by less than this one.
+# or by less than this share of one loop, since a cycle with one loop more is another,
+_LIKE_LOOP = 0.4
+# and if its range has changed by less than this share.
 _LIKE_RANGE = 0.25
 # Two cycles whose peaks and periods agree this well are the same.
 _SAME = 1e-3
@@ -42,8 +44,10 @@ _LEAVING = 7.0
 # The type of a change shows in the steps towards it. So one step may not land on it, as on a round
 # number, by shrinking |ln |λ|| to this share.
 _TOO_SUDDEN = 1e-2
-# Newton's method may take this many times the integration steps of its last success.
-_PATIENCE = 10.0
+# Newton's method may take this many times the integration steps of its costliest success.
+_PATIENCE = 3.0
+# The other side of a fold is sought at this share of the sweep from it.
+_BESIDE_FOLD = 1e-4
 # The slowest place on an orbit is sought among this many.
 _POINTS_ON_AN_ORBIT = 200
 
@@ -58,7 +62,7 @@ class _Cycles(NamedTuple):
     critical: Floats  # |ln |λ|| of the one that is nearest to it
     slope: Floats  # (count, size): the last step's move of the point, for a move of 1 in position
     forcing_period: Floats
-    cost: Floats  # the integration steps of the last success
+    cost: Floats  # the integration steps of the costliest success; NaN before the first
     has_halved: Mask  # A cycle of half the period was found.
 
 
@@ -83,7 +87,7 @@ class CycleContinuation:
     ) -> None:
         self._flow_at, self._effort, self._branches = flow_at, effort, branches
         self._flow, count = flow_at(positions), len(positions)
-        self._first, self._first_positions = cycles, positions
+        self._first, self._known = cycles, (cycles, positions)
         self._orbits = rows_of(cycles, np.arange(count))
         self._state = _Cycles(
             position=positions.copy(),
@@ -93,10 +97,14 @@ class CycleContinuation:
             critical=np.full(count, np.nan),
             slope=np.zeros(cycles.point.shape),
             forcing_period=self._flow.schedules.period.copy(),
-            cost=np.full(count, np.inf),
+            cost=np.full(count, np.nan),
             has_halved=np.zeros(count, bool),
         )
         self._histories: list[list[tuple[float, float, complex]]] = [[] for _ in range(count)]
+        self._points: list[list[Floats]] = [[] for _ in range(count)]
+        loops = count_loops(self._flow, cycles._replace(row=np.arange(count)), effort.max_steps)
+        self._like_period = np.minimum(_LIKE_PERIOD, _LIKE_LOOP / loops)
+        self._has_turned = False  # at a fold. One turn is all, since a branch may be a loop.
         self._widest = self._ranges(cycles).max(axis=0)
 
     def events(self, stops: Floats, headings: Indices) -> Iterator[Event]:
@@ -124,8 +132,30 @@ class CycleContinuation:
             has_ended = state.step[at] < _SHORTEST_STEP
             if not self._flow.is_forced:
                 has_ended |= self._orbits.period[at] > _LONG_PERIOD * self._first.period[at]
-            yield from filter(None, map(self._event, at[has_ended]))
+            for ended in at[has_ended]:
+                if event := self._event(ended):
+                    yield event
+                    if event.type == "fold":
+                        yield from self._beyond_fold(ended, stops, -headings[ended])
             at = at[~has_ended]
+
+    def _beyond_fold(self, at: int, stops: Floats, heading: int) -> Iterator[Event]:
+        """A cycle that repels may attract on the other side of its fold, or further on there."""
+        positions, periods, critical = map(np.array, zip(*self._histories[at], strict=True))
+        if not self._state.outside[at] or self._has_turned:
+            return
+        # The two sides of a fold are mirror images, like those of a parabola.
+        step = np.argmin(np.abs(np.abs(positions - positions[-1]) - _BESIDE_FOLD))
+        fold = rows_of(self._orbits, np.array([at]))
+        mirrored = fold._replace(
+            point=2 * fold.point - self._points[at][step], period=2 * fold.period - periods[step]
+        )
+        other = CycleContinuation(
+            self._flow_at, mirrored, positions[[step]], self._effort, self._branches
+        )
+        other._state.outside[:] = self._state.outside[at] - np.sign(critical[-1].real)
+        other._known, other._has_turned = self._known, True
+        yield from other.events(np.union1d(stops, positions[step]), np.array([heading]))
 
     def _try(self, at: Indices, positions: Floats) -> Mask:
         """Move these cycles to these positions. Returns which of the steps count."""
@@ -139,8 +169,8 @@ class CycleContinuation:
             periods = np.rint(guess.period / state.forcing_period[at])
             guess = guess._replace(period=periods * flow.schedules.period)
         # The search's budget is spent in advance, but for what this step may take.
-        flow.steps[:] = spent = np.maximum(self._effort.max_steps - _PATIENCE * state.cost[at], 0)
-        found = shoot(flow, guess, self._effort, reach=2 * _LIKE_RANGE)
+        flow.steps[:] = spent = np.fmax(self._effort.max_steps - _PATIENCE * state.cost[at], 0)
+        found = shoot(flow, guess, self._effort, reach=2 * _LIKE_RANGE, impatient=True)
         cost = flow.steps - spent
 
         shifts = np.maximum(np.abs(found.low - last.low), np.abs(found.high - last.high))
@@ -148,7 +178,8 @@ class CycleContinuation:
         ratio = found.period / guess.period
         state.has_halved[at] |= is_near & (np.abs(2 * ratio - 1) < _LIKE_PERIOD)
         counts = np.zeros(len(at), bool)
-        if not len(alike := np.flatnonzero(is_near & (np.abs(ratio - 1) < _LIKE_PERIOD))):
+        has_like_period = np.abs(ratio - 1) < self._like_period[at]
+        if not len(alike := np.flatnonzero(is_near & has_like_period)):
             return counts
         cycles = floquet.with_absent_multipliers(flow, rows_of(found, alike), self._effort)
         logarithms = floquet.multipliers(flow, cycles, self._effort).logarithms
@@ -164,16 +195,19 @@ class CycleContinuation:
         state.slope[going] = np.where(np.isfinite(slope), slope, 0.0)
         state.position[going], state.outside[going] = positions[counts], outside[is_same]
         state.critical[going] = np.abs(critical.real)
-        state.forcing_period[going], state.cost[going] = flow.schedules.period[counts], cost[counts]
+        state.forcing_period[going] = flow.schedules.period[counts]
+        state.cost[going] = np.fmax(state.cost[going], cost[counts])
         assign(self._orbits, going, found)
         for i, *step in zip(going, positions[counts], found.period, critical, strict=True):
             self._histories[i].append((step[0], step[1], step[2]))
+            self._points[i].append(self._orbits.point[i].copy())
         return counts
 
     def _is_known(self, at: Indices) -> Mask:
         """Whether another continuation has started from where each of these is now."""
-        one, other = np.nonzero(self._state.position[at, np.newaxis] == self._first_positions)
-        now, first = rows_of(self._orbits, at[one]), rows_of(self._first, other)
+        cycles, positions = self._known
+        one, other = np.nonzero(self._state.position[at, np.newaxis] == positions)
+        now, first = rows_of(self._orbits, at[one]), rows_of(cycles, other)
         is_same = norm((now.high - first.high) / now.scale) < _SAME
         is_same &= np.abs(now.period / first.period - 1) < _SAME
         return np.isin(np.arange(len(at)), one[is_same])

@@ -5,12 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from sampler.core.arrays import Codes, Floats, Indices
+from sampler.core.arrays import Codes, Floats
 from sampler.core.study import Bifurcation
-from sampler.dynamics.attractor import find_attractors
 from sampler.dynamics.continuation.branches import Branch, Branches
 from sampler.dynamics.continuation.cycles import CycleContinuation
 from sampler.dynamics.continuation.events import Event
+from sampler.dynamics.continuation.hopf import cycles_around
 from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Orbits
 from sampler.dynamics.paths import peaks_of
@@ -30,8 +30,7 @@ _SHADOWED_BY = {
 }
 # A cycle may live only between two probes, so one is sought this far to each side of a Hopf point,
 _BESIDE_HOPF = 1e-3
-# from a start this many scales off the equilibrium, and with this share of a search's steps.
-_OFF_EQUILIBRIUM = 0.02
+# with this share of a search's steps.
 _SHARE_OF_STEPS = 0.1
 
 
@@ -115,20 +114,10 @@ class Scan:
         positions, equilibria = map(np.array, zip(*beside, strict=True))
         effort = self._sampler.effort
         effort = effort._replace(max_steps=int(_SHARE_OF_STEPS * effort.max_steps))
-
-        def find(flow: Flow, members: Indices) -> Orbits:
-            rows, centres = np.arange(flow.count), flow.to_coordinates(equilibria[members])
-            scale = flow.first_scales(centres)
-            offsets = _OFF_EQUILIBRIUM * scale * np.cos(np.arange(flow.size))
-            starts = flow.conserve(rows, centres + offsets, scale)
-            return find_attractors(flow, rows, starts, effort, is_brief=True)
-
-        samples = self._sampler.prepare(self.sweep.drawn(positions)).samples
-        for flow, members, is_settled, orbits in self._sampler.compiled.search(
-            samples, np.arange(len(positions)), find
-        ):
-            is_kept = is_settled & orbits.has_turn
-            yield flow, rows_of(orbits, is_kept), positions[members[is_kept]]
+        for forms in {flow.forms.tobytes(): flow.forms for flow, _, _ in self._found}.values():
+            flow = self._flow_at(forms, positions)
+            cycles = cycles_around(flow, flow.to_coordinates(equilibria), effort)
+            yield flow, cycles, positions[cycles.row]
 
     def _flow_at(self, forms: Codes, positions: Floats) -> Flow:
         samples = self._sampler.prepare(self.sweep.drawn(positions)).samples

@@ -8,11 +8,13 @@ import functools
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sampler.core.arrays import Complexes, Floats, Indices, Mask
 from sampler.numerics.kernels.jit import kernel
 
 Stacks = TypeVar("Stacks", bound=NamedTuple)
+Number = TypeVar("Number", bound=np.number)
 
 # With every row and column scaled to about one, a smaller pivot is rounding.
 _SINGULAR = 1e-14
@@ -28,12 +30,12 @@ def rows_of(stacks: Stacks, rows: Indices | Mask | slice) -> Stacks:
     return type(stacks)(*(stack.take(rows, axis=0) for stack in stacks))
 
 
-def assign(stacks: Stacks, rows: Indices | Mask, values: Stacks) -> None:
+def assign(stacks: Stacks, rows: Indices | Mask | tuple[Indices, int], values: Stacks) -> None:
     for stack, value in zip(stacks, values, strict=True):
         stack[rows] = value
 
 
-def dot(one: Floats, other: Floats | Mask) -> Floats:
+def dot(one: Floats, other: Floats | Mask | float) -> Floats:
     """Along the last axis."""
     return _along_last(np.add, one * other)
 
@@ -56,7 +58,7 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     return dot(matrices, vectors[:, np.newaxis])
 
 
-def product(*matrices: Floats) -> Floats:
+def product(*matrices: NDArray[Number]) -> NDArray[Number]:
     return functools.reduce(np.matmul, map(np.ascontiguousarray, matrices))
 
 

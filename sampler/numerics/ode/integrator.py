@@ -116,7 +116,8 @@ class Problems:
 
     def integrate(self, is_stiff: Mask) -> Mask:
         """Take every problem to its end. Returns which are stiff: those that were, or proved so."""
-        self._skip_absent_entries()
+        if len(self.shared.entries):
+            self._skip_absent_entries()
         if not is_stiff.all():
             work = self.new_workload()
             self._run(dormand_prince.integrate, work, dormand_prince.new_workspace(work), ~is_stiff)
@@ -156,7 +157,8 @@ class Problems:
     def _skip_absent_entries(self) -> None:
         """The Jacobian is zero in the row and the column of what all the problems lack."""
         size, row_ends, columns = self.shared.size, self.shared.row_ends, self.shared.entries
-        if not len(columns) or (is_present := (self["state"][:, :size] > ABSENT).any(axis=0)).all():
+        is_present = np.logical_or.reduce(self["state"][:, :size] > ABSENT)
+        if is_present.all():
             return
         rows = np.repeat(np.arange(size), np.diff(row_ends))
         is_kept = is_present[rows] & is_present[columns]

@@ -100,6 +100,7 @@ VECTORS = (
     "normal",  # of the section
     "damping",
     "first_slope",
+    "has_underflowed",  # along with the rest of its group
     "low",
     "high",
     "peak_time",
@@ -116,7 +117,7 @@ class Stop(IntEnum):
     RETURNED = 2  # to the section, or to the same phase of the forcing
     PAUSED = 3  # after the steps that were asked for, or with its records full
     OUT_OF_STEPS = 4
-    OUT_OF_BOUNDS = 5
+    OUT_OF_BOUNDS = 5  # or a group has grown back from below TINY, out of rounding
     FAILED = 6  # The step size collapsed, as at a singularity or the edge of the model's domain.
     STIFF = 7  # The explicit stepper hands over to the implicit one.
 
@@ -163,6 +164,7 @@ class Workload(NamedTuple):
     normal: Floats
     damping: Floats
     first_slope: Floats
+    has_underflowed: Floats
     low: Floats
     high: Floats
     peak_time: Floats
@@ -261,7 +263,7 @@ def weigh(work: Workload) -> None:
         share = 1.0 if shared.is_relative[i] else _RELATIVE_SHARE
         scale = load(work.scale, i)
         if shared.groups[i] >= 0:
-            scale = scale * _share_of_scale(work, shared.groups[i])
+            scale = scale * share_of_scale(work, shared.groups[i])
         scale = multiply_add(_greatest(work, i, 1), share, scale)
         store(work.weight, i, 1.0 / (tolerance * scale))
     if shared.integrals:
@@ -275,7 +277,8 @@ def weigh(work: Workload) -> None:
     for i in range(size):
         row = first + i * columns
         if shared.is_relative[i]:
-            scale = _greatest(work, row, columns)
+            # Its own row may cancel to rounding, where its rest does not depend on the others'.
+            scale = larger(_greatest(work, row, columns), norm * _greatest(work, i, 1))
         else:
             scale = norm * load(work.scale, i)
         weight = 1.0 / (_TANGENT_SLACK * tolerance * (scale + TINY))
@@ -284,7 +287,7 @@ def weigh(work: Workload) -> None:
 
 
 @step
-def _share_of_scale(work: Workload, group: int) -> Lanes:
+def share_of_scale(work: Workload, group: int) -> Lanes:
     """The scales of a group shrink along with it, once all its members are small."""
     size = broadcast(TINY)
     for i in range(work.shared.size):

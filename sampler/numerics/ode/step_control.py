@@ -21,7 +21,16 @@ from sampler.numerics.kernels.vectors import (
     where,
 )
 from sampler.numerics.ode.events import elapsed, is_return, record
-from sampler.numerics.ode.lanes import ABSENT, PERIOD_START, TINY, Stop, Workload, get, put
+from sampler.numerics.ode.lanes import (
+    ABSENT,
+    PERIOD_START,
+    TINY,
+    Stop,
+    Workload,
+    get,
+    put,
+    share_of_scale,
+)
 from sampler.numerics.ode.schedules import MARGIN
 
 # An error estimate is not trusted to change the step by more than these factors.
@@ -50,6 +59,10 @@ _FORCED_STEP = 8.0
 _FORCED_MOVE = 1e-9
 # This many such steps are allowed, and one more for each as many ordinary ones.
 _MOST_FORCED_STEPS = 20
+
+# A group that is below the first share of its scale has no digits, and the second is far above it.
+_UNDERFLOWED = 1e3 * TINY
+_GROWN_BACK = 1e30 * TINY
 
 # A step that is this long against the fastest rate was limited by stability, not by accuracy.
 _STIFF_STEP = 2.0
@@ -202,7 +215,18 @@ def _take(work: Workload, is_taken: LaneMask, needs_slope: LaneMask) -> LaneMask
         store(work.high, i, larger(value, load(work.high, i)))
         is_above = (value >= shared.bounds[0, i]) | (value == ABSENT)
         is_inside = is_inside & is_above & (value <= shared.bounds[1, i])
+        if shared.groups[i] >= 0:
+            is_inside = is_inside & ~_has_grown_from_rounding(work, i, is_taken)
     return is_taken & ~is_inside
+
+
+@step
+def _has_grown_from_rounding(work: Workload, i: int, is_taken: LaneMask) -> LaneMask:
+    """A group that has underflowed may stay at zero, but the time of its return would be noise."""
+    share = share_of_scale(work, work.shared.groups[i])
+    has_underflowed = (load(work.has_underflowed, i) == 1.0) | (is_taken & (share < _UNDERFLOWED))
+    store(work.has_underflowed, i, where(has_underflowed, 1.0, 0.0))
+    return has_underflowed & (share > _GROWN_BACK)
 
 
 @step

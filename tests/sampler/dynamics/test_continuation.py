@@ -40,6 +40,8 @@ def test_both_kinds_find_the_same_equilibria():
 
     assert near("hopf", -0.589336) in of_steady and near("transcritical", -0.5) in of_steady
     assert all(near(*each) in of_cycle for each in of_steady)
+    # No start leads to its small cycle, whose fold is from shooting with SciPy.
+    assert near("fold", -0.58433477) in of_cycle
 
 
 @pytest.mark.slow

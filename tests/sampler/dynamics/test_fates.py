@@ -135,6 +135,25 @@ def test_a_trait_at_its_optimum_has_not_died_out():
     assert "z_extinct" not in row
 
 
+def test_nor_has_one_that_returns_there_once_its_enemy_is_gone():
+    attack = "exp(-(z + 0.5)^2)"
+    equations = {
+        "z": f"-z + 2*P*(z + 0.5)*{attack}",
+        "N": f"N*(1 - z^2/2 - N - P*{attack})",
+        "P": f"P*(N*{attack} - 1.5)",
+    }
+    row = cycle(equations, [0.3, 1, 0.3])
+
+    assert row.P_extinct and row.N_mean == pytest.approx(1) and "z_extinct" not in row
+
+
+def test_what_grows_back_from_underflow_is_undecided():
+    # The spiral shrinks by 2,000 powers of e in each winter, and regains them in each summer.
+    equations = radial("-1000*sin(t) + 0.1 - R") | {"u": "1 - u"}
+
+    assert pd.isna(cycle(equations, [1, 0, 1], forcing_period="2*pi").regime)
+
+
 def test_the_job_may_say_which_variables_are_populations():
     equations = {"N": "N*(1 - N) - N*z", "z": "-0.1*z"}
     declared, denied = (cycle(equations, [1, 1], populations=each) for each in (["N", "z"], ["N"]))
