@@ -15,7 +15,7 @@ from sampler.dynamics.return_map import Guess, return_map
 from sampler.dynamics.shooting import shoot
 from sampler.dynamics.trajectories import Trajectories
 from sampler.dynamics.verdicts import Regime, Verdict
-from sampler.numerics.linalg.stacks import anywhere, rows_of
+from sampler.numerics.linalg.stacks import anywhere, assign, rows_of
 from sampler.numerics.ode.lanes import ABSENT
 
 # A trajectory whose range moves by less than this share may be on a torus.
@@ -32,6 +32,8 @@ _AT_ONCE = 128
 _FINER = 1e-2
 # Two cycles whose periods differ by more than this share are different attractors.
 _SAME_PERIOD = 1e-3
+# Round a stable rest, chaos must last for this many powers of e. That is most of two full runs.
+_BESIDE_A_RIVAL = 1600.0
 # This is enough for a few turns of one period of the forcing.
 _ROUGH_EFFORT = Effort(ROUGH_TOLERANCE, max_steps=5000)
 
@@ -62,22 +64,17 @@ def propose_aperiodic(
         settle: A brief search for the attractor from a start for each sample of a flow.
     """
     flow, rows, scale = trajectories.flow, trajectories.rows[at], trajectories.scale[at]
-    is_measured, is_faded = trajectories.is_measured(at), trajectories.is_faded[at]
-    tolerance = rough_tolerance(trajectories.width(at))
-    seen = measure_stretching(
-        flow,
-        rows,
-        trajectories.point[at],
-        scale,
-        tolerance,
-        block_steps,
-        is_measured,
-        trajectories.is_confined[at],
-        max_steps,
-    )
-    trajectories.move(at, seen.point, seen.velocity, seen.time)
+    is_faded = trajectories.is_faded[at]
+    seen = _measure(trajectories, at, block_steps, max_steps)
+    centres = _stable_centres(flow, rows, seen, scale)
+    is_doubtful = np.zeros(len(at), bool)
+    # Beside another attractor chaos is often a long transient, so it gets a second chance to end.
+    if len(again := np.flatnonzero(~np.isnan(centres[:, 0] + seen.exponent))):
+        growth = (seen.exponent * seen.time)[again]
+        assign(seen, again, _measure(trajectories, at[again], block_steps[again], max_steps))
+        is_doubtful[again] = growth + (seen.exponent * seen.time)[again] < _BESIDE_A_RIVAL
 
-    is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift)
+    is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift) & ~is_doubtful
     is_steady = seen.drift < _STEADY_RANGE
     contracts = checks.contracts(seen.exponent, seen.error, seen.time)
     is_torus = is_steady & (np.abs(seen.exponent) * seen.time < _SHEAR)
@@ -102,7 +99,9 @@ def propose_aperiodic(
     is_passed = (is_chaos | is_torus) & ~anywhere(is_faded & ~has_fallen)
     # Without forcing, a shift along a lasting motion cannot shrink, so such a one is not real.
     is_noise = contracts & is_steady & (not flow.is_forced)
-    starts = _with_centres(flow, rows, seen, scale)
+    # Few copies end within the budget, and the attractor that they most often miss is the centre.
+    centres[np.isnan(seen.calmed_copies[:, 0, 0])] = np.nan
+    starts = np.concatenate([seen.calmed_copies, centres[:, np.newaxis]], axis=1)
     owners, numbers = np.nonzero(~np.isnan(starts[:, :, 0]))
     rivals = settle(flow.of(rows[owners]), starts[owners, numbers])._replace(row=at[owners])
     return Proposal(orbits, is_passed, is_noise, rows_of(rivals, ~np.isnan(rivals.regime)))
@@ -113,6 +112,24 @@ def differ(one: Orbits, other: Orbits) -> Mask:
     has_other_survivors = anywhere(is_absent(one.point) != is_absent(other.point))
     has_other_period = np.abs(one.period / other.period - 1) > _SAME_PERIOD
     return (one.regime != other.regime) | has_other_survivors | has_other_period
+
+
+def _measure(
+    trajectories: Trajectories, at: Indices, block_steps: Floats, max_steps: int
+) -> Stretching:
+    seen = measure_stretching(
+        trajectories.flow,
+        trajectories.rows[at],
+        trajectories.point[at],
+        trajectories.scale[at],
+        rough_tolerance(trajectories.width(at)),
+        block_steps,
+        trajectories.is_measured(at),
+        trajectories.is_confined[at],
+        max_steps,
+    )
+    trajectories.move(at, seen.point, seen.velocity, seen.time)
+    return seen
 
 
 def _are_tori(trajectories: Trajectories, at: Indices, seen: Stretching, steps: Floats) -> Mask:
@@ -142,13 +159,11 @@ def _are_tori(trajectories: Trajectories, at: Indices, seen: Stretching, steps: 
     return found
 
 
-def _with_centres(flow: Flow, rows: Indices, seen: Stretching, scale: Floats) -> Floats:
-    """The copies of a transient that has calmed, and one more at any stable rest in its midst.
-
-    Few copies end within the budget, and the attractor that they most often miss lies there.
-    """
+def _stable_centres(flow: Flow, rows: Indices, seen: Stretching, scale: Floats) -> Floats:
+    """Any stable rest in the midst of a motion that is chaotic or has been, and else NaN."""
     centres = np.full(seen.point.shape, np.nan)
-    if len(at := np.flatnonzero(~np.isnan(seen.calmed_copies[:, 0, 0]))):
+    is_chaos = checks.is_chaos(seen.exponent, seen.error, seen.time, seen.drift)
+    if len(at := np.flatnonzero(is_chaos | ~np.isnan(seen.calmed_copies[:, 0, 0]))):
         middles = flow.to_values(seen.low[at]) / 2 + flow.to_values(seen.high[at]) / 2
         own, every = flow.of(rows[at]), np.arange(len(at))
         found = find_equilibria(own, every, flow.to_coordinates(middles), scale[at])
@@ -163,4 +178,4 @@ def _with_centres(flow: Flow, rows: Indices, seen: Stretching, scale: Floats) ->
         else:
             growth = leading_eigenvalues(own, every, found, scale[at]).real
         centres[at] = np.where((growth < 0)[:, np.newaxis], found, np.nan)
-    return np.concatenate([seen.calmed_copies, centres[:, np.newaxis]], axis=1)
+    return centres

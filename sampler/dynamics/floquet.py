@@ -170,7 +170,8 @@ def _log_eigenvalues(matrices: Floats, log_scale: Floats, trace: Floats, count: 
     """The logarithms of the `count` largest eigenvalues, whose product is exp(`trace`)."""
     values = eigenvalues(matrices)
     order = np.lexsort((-values.imag, -np.abs(values)))[:, :count]
-    logarithms = np.log(np.take_along_axis(values, order, axis=1)) + log_scale[:, np.newaxis]
+    logarithms: Complexes = np.log(np.take_along_axis(values, order, axis=1))
+    logarithms += log_scale[:, np.newaxis]
     # Liouville's formula gives the last one back its digits, if the others have theirs.
     others = dot(np.nan_to_num(logarithms, neginf=0), np.arange(count) < count - 1)
     last = trace - others.real + 1j * np.pi * (np.cos(others.imag) < 0)
