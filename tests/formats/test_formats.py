@@ -92,3 +92,14 @@ def test_an_extended_run_keeps_its_columns_and_says_if_two_versions_computed_it(
 
     assert any("Two versions" in note for note in grown.notes) == has_changed
     assert pd.read_parquet(run / "samples").dtypes.equals(before.dtypes)
+
+
+def test_a_run_of_the_second_format_is_extended_without_the_later_columns(tmp_path):
+    run = shutil.copytree(STORED / "2" / "cycle", tmp_path / "run")
+    job, before = json.loads((run / "job.json").read_text()), pd.read_parquet(run / "samples")
+
+    grown = computed(job["spec"] | {"samples": 2}, run)
+
+    assert any("Two versions" in note for note in grown.notes)
+    assert pd.read_parquet(run / "samples").dtypes.equals(before.dtypes)
+    assert "P_invasion" not in before and "P_invasion" in sampler.load(STORED / "3" / "cycle")
