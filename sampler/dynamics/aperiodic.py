@@ -8,11 +8,12 @@ import numpy as np
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
 from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
-from sampler.dynamics.flow import Flow, Section, is_absent
+from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.lyapunov import FIRST_BLOCKS, Stretching, measure_stretching
 from sampler.dynamics.orbits import ROUGH_TOLERANCE, Effort, Orbits, rough_tolerance
 from sampler.dynamics.return_map import Guess, return_map
 from sampler.dynamics.shooting import shoot
+from sampler.dynamics.solutions import Section
 from sampler.dynamics.trajectories import Trajectories
 from sampler.dynamics.verdicts import Regime, Verdict
 from sampler.numerics.linalg.stacks import anywhere, assign, rows_of

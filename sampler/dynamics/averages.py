@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats, Mask
-from sampler.dynamics.flow import Flow, Solution
+from sampler.dynamics.flow import Flow
 from sampler.dynamics.lyapunov import HASTE
 from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, rough_tolerance
 from sampler.dynamics.return_map import return_map
+from sampler.dynamics.solutions import Solution
 from sampler.numerics.ode.integrator import Carrying
 from sampler.numerics.ode.lanes import Stop
 

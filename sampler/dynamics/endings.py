@@ -4,8 +4,9 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
-from sampler.dynamics.flow import Flow, Solution, is_absent
+from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Orbits
+from sampler.dynamics.solutions import Solution
 from sampler.dynamics.trajectories import Trajectories
 from sampler.dynamics.verdicts import Regime, Verdict
 from sampler.numerics.linalg.stacks import rows_of

@@ -6,13 +6,13 @@ negative. The coordinate ABSENT stands for a variable that is held at exactly ze
 """
 
 import math
-from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from sampler.core.arrays import Codes, Floats, Indices, Integers, Mask
+from sampler.core.arrays import Codes, Floats, Indices, Mask
+from sampler.dynamics.forms import Form, Structure
+from sampler.dynamics.solutions import Records, Section, Solution
 from sampler.numerics.linalg.stacks import apply, dot, norm, product, solve
 from sampler.numerics.ode.integrator import Carrying, Problems
 from sampler.numerics.ode.lanes import (
@@ -44,75 +44,6 @@ _FAINT = 1e10 * TINY
 _PROJECTIONS = 3
 # This keeps a total of absent variables alone from making the projection singular.
 _REGULARIZATION = 1e-12
-
-
-class Form(IntEnum):
-    """How a variable is integrated."""
-
-    SIGNED = 0  # accurately against its scale
-    POSITIVE = 1  # accurately against its own value
-    LOGARITHM = 2
-    IGNORED = 3  # No equation uses it, so it is left ABSENT.
-
-
-class Structure(NamedTuple):
-    """What the form of the equations says. Each array has one entry for each variable."""
-
-    reproduces: Mask  # It is a factor of its own equation.
-    stays_at_zero: Mask  # Nothing refills it once it is there, or the user wants it so.
-    is_declared: Mask  # The user calls it a population, so it is lost where it would turn negative.
-    has_signed_inflow: Mask  # At zero its velocity is negative, in some states.
-    is_angle: Mask  # It occurs only in sines and cosines.
-    siphons: Integers  # Those that can vanish together and recover share a number; else −1.
-    has_ratios: bool  # Some rate depends on the ratio of populations that can vanish.
-
-
-class Section(NamedTuple):
-    """An integration ends where it crosses this plane along the normal, if that is a return.
-
-    In a forced system, each end of a period is a crossing. It is a return if it is no sooner than
-    `earliest`, and within `radius` plus `closeness` times the trajectory's extent of the anchor.
-    Within `early_radius` it is a return at any time.
-    """
-
-    anchor: Floats
-    normal: Floats
-    radius: Floats | float = 0.0
-    closeness: Floats | float = 0.0
-    earliest: Floats | float = 0.0
-    early_radius: Floats | float = 0.0
-    is_measured: Mask | bool = True  # the coordinates that count in heights and distances
-
-
-class Records(NamedTuple):
-    """Crossings or peaks in the order of time, with NaN after the last."""
-
-    time: Floats  # (count, record)
-    variable: Floats  # (count, record): the one that peaks
-    point: Floats  # (count, record, size)
-
-
-class Solution(NamedTuple):
-    """Where integrations have ended. Velocities follow the direction of time."""
-
-    stop: Floats  # a `Stop`
-    time: Floats
-    phase: Floats  # the time within the forcing's period, or zero without forcing
-    steps: Floats
-    next_step: Floats
-    last_return: Floats  # the time of the last crossing before the end, or zero
-    point: Floats
-    velocity: Floats
-    first_velocity: Floats
-    low: Floats
-    high: Floats
-    trace: Floats  # the integral of the Jacobian's trace, less the damping; NaN if not carried
-    tangent: Floats  # (count, size, columns), to be multiplied by exp(`log_scale`)
-    log_scale: Floats
-    integrals: Floats  # of the observed quantities
-    peak_time: Floats  # These two are set only where extremes are carried.
-    at_peak: Floats
-    records: Floats  # for `Flow.records`
 
 
 def is_absent(points: Floats) -> Mask:

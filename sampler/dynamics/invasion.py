@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Complexes, Floats, Indices, Mask
-from sampler.dynamics.flow import Flow, Form, is_absent
+from sampler.dynamics.flow import Flow, is_absent
+from sampler.dynamics.forms import Form
 from sampler.dynamics.orbits import Effort, Orbits, fine_tolerance, rough_tolerance
 from sampler.dynamics.return_map import return_map
 from sampler.numerics.linalg.stacks import eigenvalues, norm

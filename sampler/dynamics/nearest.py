@@ -5,10 +5,11 @@ import numpy as np
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics.attractor import find_attractors
 from sampler.dynamics.equilibria import find_equilibria, leading_eigenvalues
-from sampler.dynamics.flow import Flow, Section, Solution, first_sizes, is_absent
+from sampler.dynamics.flow import Flow, first_sizes, is_absent
 from sampler.dynamics.orbits import ROUGH_TOLERANCE, Effort, Orbits, is_planar, rough_tolerance
 from sampler.dynamics.return_map import Guess, return_map
 from sampler.dynamics.shooting import shoot
+from sampler.dynamics.solutions import Section, Solution
 from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import assign, norm, rows_of
 from sampler.numerics.ode.lanes import Stop

@@ -14,11 +14,12 @@ import numpy as np
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics.attractor import find_attractors
 from sampler.dynamics.equilibria import find_equilibria
-from sampler.dynamics.flow import Flow, Section, is_absent
+from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Effort, Orbits
 from sampler.dynamics.rays import RayReturns, Rays, on_ray
 from sampler.dynamics.return_map import Guess, return_map
 from sampler.dynamics.shooting import shoot
+from sampler.dynamics.solutions import Section
 from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import norm, rows_of
 from sampler.numerics.ode.lanes import Stop

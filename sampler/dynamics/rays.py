@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats, Indices
-from sampler.dynamics.flow import Flow, Section
+from sampler.dynamics.flow import Flow
 from sampler.dynamics.orbits import Effort, rough_tolerance
+from sampler.dynamics.solutions import Section
 from sampler.numerics.linalg.stacks import norm
 from sampler.numerics.ode.lanes import Stop
 

@@ -11,8 +11,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from sampler.core.arrays import Floats, Indices
-from sampler.dynamics.flow import Flow, Section, is_absent
+from sampler.dynamics.flow import Flow, is_absent
 from sampler.dynamics.orbits import Orbits, is_planar
+from sampler.dynamics.solutions import Section
 from sampler.dynamics.verdicts import Verdict
 from sampler.numerics.linalg.stacks import (
     apply,

@@ -6,18 +6,11 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics import checks
-from sampler.dynamics.flow import (
-    FOREVER,
-    UNDERFLOW,
-    Flow,
-    Form,
-    Section,
-    Solution,
-    first_sizes,
-    is_absent,
-)
+from sampler.dynamics.flow import FOREVER, UNDERFLOW, Flow, first_sizes, is_absent
+from sampler.dynamics.forms import Form
 from sampler.dynamics.orbits import rough_tolerance
 from sampler.dynamics.return_map import return_map
+from sampler.dynamics.solutions import Section, Solution
 from sampler.numerics.linalg.stacks import anywhere, norm
 from sampler.numerics.ode.lanes import ABSENT
 

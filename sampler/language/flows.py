@@ -14,7 +14,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from sampler.core.arrays import Codes, Floats, Indices, Mask
-from sampler.dynamics.flow import Flow, Form, Structure, is_absent
+from sampler.dynamics.flow import Flow, is_absent
+from sampler.dynamics.forms import Form, Structure
 from sampler.language import positivity
 from sampler.language.charts import Chart
 from sampler.language.functions import Expr

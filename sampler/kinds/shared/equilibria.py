@@ -7,7 +7,8 @@ import numpy as np
 
 from sampler.core.arrays import Floats, Indices, Mask
 from sampler.dynamics.continuation.branches import Branches
-from sampler.dynamics.flow import Flow, Form
+from sampler.dynamics.flow import Flow
+from sampler.dynamics.forms import Form
 from sampler.dynamics.interior import Flows, InteriorSearch, SteadyStates
 from sampler.kinds.shared.sweeps import Sweep
 from sampler.language.flows import CompiledSystem, Samples
