@@ -5,6 +5,7 @@ and stops once it is near a stable rest that no loser can invade. It leaves any 
 """
 
 from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,9 +13,17 @@ from scipy.integrate import odeint
 
 from benchmarks.measuring import describe_processor, print_ratios, use_one_core
 from sampler.core.arrays import Floats, Mask
+from sampler.core.study import Study
 from sampler.jobs.reading import read_study
 
-SPECIES, SAMPLES = 20, 1000
+SPECIES = 20
+# Each case has a prior for the coefficients, and a number of samples. The stronger the competition,
+# the more samples never rest.
+CASES = {
+    "weak": ({"uniform": [0, 0.6]}, 1000),
+    "middling": ({"normal": [0.5, 0.15]}, 1000),
+    "strong": ({"uniform": [0, 1]}, 100),
+}
 START = np.linspace(0.1, 0.16, SPECIES)
 PAIRS = [(i, j) for i in range(SPECIES) for j in range(SPECIES) if i != j]
 JOB = {
@@ -27,7 +36,6 @@ JOB = {
         },
         "start": {f"x{i}": value for i, value in enumerate(START.tolist())},
     },
-    "parameters": {f"a{i}_{j}": {"uniform": [0, 1.5]} for i, j in PAIRS},
 }
 # The peer's tolerance, and the lengths of its windows.
 TOLERANCE, WINDOWS = 1e-6, 100.0 * 2.0 ** np.arange(7)
@@ -38,22 +46,28 @@ FADED, NEAR = 1e-7, 1e-3
 def main() -> None:
     use_one_core()
     print(describe_processor())
-    study = read_study(JOB)
-    rows = study.compute(0, SAMPLES).columns
-    matrices = np.tile(np.eye(SPECIES), (SAMPLES, 1, 1))
+    for name, (prior, samples) in CASES.items():
+        print(f"\n{name}: {prior}")
+        compare(read_study(JOB | {"parameters": {f"a{i}_{j}": prior for i, j in PAIRS}}), samples)
+
+
+def compare(study: Study[Any], samples: int) -> None:
+    rows = study.compute(0, samples).columns
+    matrices = np.tile(np.eye(SPECIES), (samples, 1, 1))
     for i, j in PAIRS:
         matrices[:, i, j] = rows[f"a{i}_{j}"]
     survives = np.transpose([rows[f"x{i}_extinct"] == 0 for i in range(SPECIES)])
 
     found = [survivors(matrix) for matrix in matrices]
     decided = [(each, own) for each, own in zip(found, survives, strict=True) if each is not None]
-    print(f"moduli decides {np.isfinite(rows['regime']).sum()} of {SAMPLES} samples, and odeint")
-    print(f"{len(decided)}, of which {sum((a == b).all() for a, b in decided)} agree with moduli")
+    agreeing = sum((each == own).all() for each, own in decided)
+    print(f"moduli decides {np.isfinite(rows['regime']).sum()} of {samples} samples")
+    print(f"odeint decides {len(decided)}, and agrees with moduli in {agreeing}")
     contenders = {
-        "moduli": partial(study.compute, 0, SAMPLES),
+        "moduli": partial(study.compute, 0, samples),
         "odeint": lambda: [survivors(matrix) for matrix in matrices],
     }
-    print_ratios(contenders, SAMPLES)
+    print_ratios(contenders, samples, rounds=3)
 
 
 def survivors(matrix: Floats) -> Mask | None:

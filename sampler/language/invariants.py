@@ -8,7 +8,6 @@ Only shapes that are bound by an identity, as X / (X + Y) and Y / (X + Y) are, m
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -25,10 +24,14 @@ _MOST_TERMS = 32
 # With more shapes than this, all are taken to be bound together.
 _MOST_SHAPES = 400
 _SPARE_PROBES = 3
-# What is left of terms that cancel, as a share of them; and a sign of an identity among shapes.
-_ROUNDING, _BOUND = 2e-15, 1e-11
+# This share of terms that cancel is left by rounding.
+_ROUNDING = 2e-15
+# A remainder below this is a sign of an identity among shapes.
+_BOUND = 1e-11
 # Weights within this of a ratio of small whole numbers are that ratio.
-_SNAP, _COMMON_DENOMINATOR = 1e-11, 720_720
+_SNAP = 1e-11
+# Every whole number up to 16 divides this.
+_COMMON_DENOMINATOR = 720_720
 _VALUES_AT_ONCE = 1 << 21
 
 
@@ -137,7 +140,7 @@ def _bound_together(
     return list(itertools.compress(shapes, is_bound))
 
 
-def _readable(weights: Floats, scales: Floats) -> Any:
+def _readable(weights: Floats, scales: Floats) -> Floats:
     """For the variables themselves, with a first weight of one and without rounding's specks."""
     weights = np.where(np.abs(weights) > _SNAP, weights, 0)
     first = np.argmax(weights != 0, axis=2)

@@ -5,11 +5,12 @@ into pieces, and a piece is cut again while its bounds leave room for a surprise
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
+from sampler.core.arrays import Floats, Indices, Mask
 from sampler.language.evaluation import Evaluator
 from sampler.language.expressions import TIME
 from sampler.language.functions import Expr, Larger, Step, Switch
@@ -18,8 +19,10 @@ from sampler.numerics.intervals import Bounds
 from sampler.numerics.ode.schedules import LEAST_STEPS, MARGIN, Schedules
 
 MOST_STOPS = 20_000
-# A jump is located well within the margin that the integrator keeps from it.
-_JUMP_WIDTH, _JUMP_CUTS = MARGIN / 16, 4
+# A jump is located well within the margin that the integrator keeps from it,
+_JUMP_WIDTH = MARGIN / 16
+# by cutting its piece into this many, again and again.
+_JUMP_CUTS = 4
 _SHORTEST_PIECE = 16 * MARGIN
 # A piece is cut if a signal may cover this share of its whole range there,
 _STEEP = 0.5
@@ -33,12 +36,12 @@ _SAMPLES_AT_ONCE = 128
 class _Pieces(NamedTuple):
     """Each is a stretch of one sample's period, given in shares of it."""
 
-    owner: Any
-    opens: Any
-    closes: Any
+    owner: Indices
+    opens: Floats
+    closes: Floats
 
-    def where(self, is_kept: Any) -> "_Pieces":
-        return _Pieces(*(array[is_kept] for array in self))
+    def where(self, is_kept: Mask | slice) -> "_Pieces":
+        return _Pieces(self.owner[is_kept], self.opens[is_kept], self.closes[is_kept])
 
     def cut(self, parts: int) -> "_Pieces":
         edges = np.linspace(self.opens, self.closes, parts + 1, axis=1)
@@ -58,7 +61,7 @@ class Seasons:
         self._signals = [node for node in timed if not isinstance(node, Switch)]
         self._symbols = sorted(sympy.Tuple(*timed).free_symbols - {TIME}, key=str)
 
-    def schedules(self, values: Mapping[Expr, Any], periods: Any) -> tuple[Schedules, Any]:
+    def schedules(self, values: Mapping[Expr, Floats], periods: Floats) -> tuple[Schedules, Mask]:
         """Each sample's stops, and whether all of them were found.
 
         `values` has each sample's parameters, and a typical value of each variable.
@@ -78,7 +81,7 @@ class Seasons:
         return Schedules(periods, stops, firsts[copies], counts[copies]), is_whole[copies]
 
     @np.errstate(all="ignore")
-    def _stops(self, table: Any) -> list[Any]:
+    def _stops(self, table: Floats) -> list[Floats | None]:
         """For each row its stops, as shares of the period that end with 1; None if too many."""
 
         def bounds(pieces: _Pieces, trees: Sequence[Expr]) -> list[Bounds]:
@@ -103,11 +106,11 @@ class Seasons:
         return [None if is_lost[i] or is_crowded[i] else stops for i, stops in enumerate(lists)]
 
 
-def _find_jumps(pieces: _Pieces, bounds: Callable[[_Pieces], list[Bounds]]) -> tuple[_Pieces, Any]:
+def _find_jumps(pieces: _Pieces, bounds: Callable[[_Pieces], list[Bounds]]) -> tuple[_Pieces, Mask]:
     """Tiny pieces in which some switch changes, and the owners that have too many."""
     is_crowded, width = np.zeros(len(pieces.owner), bool), 1.0
     while True:
-        changes = [each.low < each.high for each in bounds(pieces)]
+        changes = [np.asarray(each.low < each.high) for each in bounds(pieces)]
         pieces = pieces.where(_any(changes, len(pieces.owner)))
         is_crowded |= np.bincount(pieces.owner, minlength=len(is_crowded)) > MOST_STOPS
         pieces = pieces.where(~is_crowded[pieces.owner])
@@ -116,10 +119,12 @@ def _find_jumps(pieces: _Pieces, bounds: Callable[[_Pieces], list[Bounds]]) -> t
         pieces, width = pieces.cut(_JUMP_CUTS), width / _JUMP_CUTS
 
 
-def _find_pulses(pieces: _Pieces, bounds: Callable[[_Pieces], list[Bounds]]) -> tuple[_Pieces, Any]:
+def _find_pulses(
+    pieces: _Pieces, bounds: Callable[[_Pieces], list[Bounds]]
+) -> tuple[_Pieces, Mask]:
     """Pieces that close where a step must end, and the owners that have too many."""
     owners = pieces.owner[-1] + 1
-    cuts, counts, seen = [pieces.where(slice(0))], np.zeros(owners, int), dict[int, Any]()
+    cuts, counts, seen = [pieces.where(slice(0))], np.zeros(owners, int), dict[int, Floats]()
     is_first_round = True
     while len(pieces.owner):
         inside = _Pieces(pieces.owner, pieces.opens + MARGIN, pieces.closes - MARGIN)
@@ -160,5 +165,5 @@ def _between(found: Sequence[_Pieces], owners: int) -> _Pieces:
     return _Pieces(owner, np.append(0.0, time[:-1] % 1), time)
 
 
-def _any(masks: Sequence[Any], count: int) -> Any:
+def _any(masks: Sequence[Mask], count: int) -> Mask:
     return np.logical_or.reduce([np.zeros(count, bool), *np.broadcast_arrays(*masks)])

@@ -1,9 +1,8 @@
 """Whether a model really repeats after its forcing period. If not, it has no cycle to find."""
 
-from typing import Any
-
 import numpy as np
 
+from sampler.core.arrays import Floats, Mask
 from sampler.core.errors import InputError
 from sampler.language.expressions import TIME
 from sampler.language.functions import Expr
@@ -11,8 +10,11 @@ from sampler.language.seasons import MOST_STOPS, Seasons
 from sampler.language.system import System
 
 _FIELD = "model.forcing_period"
-# Shares of a stretch of time, and after how many periods the equations are tried again there.
-PHASES, LAPS = np.array([0.1318, 0.4142, 0.7854]), (1, 1001)
+# The equations are tried at these shares of a period, which no simple forcing singles out,
+PHASES = np.array([0.1318, 0.4142, 0.7854])
+# and again after these many periods.
+LAPS = (1, 1001)
+# Values that agree within this share for each period are the same.
 _SAME = 1e-7
 
 
@@ -48,12 +50,12 @@ def check_forcing(system: System, forcing_period: Expr | None) -> None:
         raise InputError(_FIELD, message)
 
 
-def near(start: Any) -> Any:
+def near(start: Floats) -> Floats:
     """A state at which no term is likely to vanish by chance."""
     return 1.1 * start + 0.1
 
 
-def repeats(values: Any) -> Any:
+def repeats(values: Floats) -> Mask:
     """Whether each first value comes again, for shape (sample, time, 1 + len(LAPS))."""
     gaps = np.nan_to_num(np.abs(values[:, :, 1:] - values[:, :, :1]) / LAPS)
     return gaps.max(axis=(1, 2)) <= _SAME * np.nan_to_num(np.abs(values)).max(axis=(1, 2))

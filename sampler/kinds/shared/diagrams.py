@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.analysis.presentation import Section
+from sampler.core.arrays import Floats
 from sampler.core.study import Bifurcation
 from sampler.kinds.shared.sweeps import Sweep
 
@@ -25,14 +27,14 @@ _NAMES = {"hopf": "Hopf", "doubling": "period doubling"}
 _STATES = {"stable equilibrium": "-", "unstable equilibrium": ":"}
 
 
-def draw_equilibria(axes: Any, xs: Any, values: Any, growth: Any) -> None:
+def draw_equilibria(axes: Axes, xs: Floats, values: Floats, growth: Floats) -> None:
     """Solid where they are stable, and dotted where not. The dots reach up to the solid line."""
     is_unstable = np.convolve(growth >= 0, np.ones(3))[1:-1] > 0
     for is_shown, style in zip((growth < 0, is_unstable), _STATES.values(), strict=True):
         axes.plot(xs, np.where(is_shown, values, np.nan), style, color="black", linewidth=1.2)
 
 
-def mark_sweep(axes: Any, sweep: Sweep, points: Sequence[Bifurcation], label: str) -> None:
+def mark_sweep(axes: Axes, sweep: Sweep, points: Sequence[Bifurcation], label: str) -> None:
     for point in points:
         axes.axvline(point.value, linewidth=0.8, zorder=0, **_MARKS[point.type])
     axes.set_xscale("log" if sweep.is_logarithmic else "linear")
