@@ -34,6 +34,8 @@ _RETURN = 0.5
 _PATIENCE = 3.0
 # A turn of several loops ends in this last share of its final loop, or later.
 _LAST_LOOP = 0.3
+# A displacement that spirals in has mostly had its widest swing within this many turns.
+_SWINGING_TURNS = 4
 # A forced response may be tiny and still be far away, so gaps are measured against at least this.
 _LEAST_FORCED_WIDTH = 0.05
 
@@ -158,6 +160,17 @@ class ReturnMap(ABC):
             return orbits.trace
         matrices = self.derivative(orbits, self.free_directions(orbits))
         return np.log(norm(eigenvalues(matrices))) + orbits.log_scale
+
+    def swing(self, turn: Orbits, step: Floats) -> Floats:
+        """How far a displacement by `step` takes each coordinate in the next few turns, at most."""
+        farthest = np.abs(step)
+        if not is_planar(self.flow):
+            slopes = self.derivative(turn, self.free_directions(turn))
+            slopes = slopes * np.exp(turn.log_scale)[:, np.newaxis, np.newaxis]
+            for _ in range(_SWINGING_TURNS):
+                step = apply(slopes, step)
+                farthest = np.maximum(farthest, np.abs(step))
+        return farthest
 
     def newton_step(self, turn: Orbits) -> Floats:
         """The move towards the fixed point, in scales."""

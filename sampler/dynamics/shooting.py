@@ -172,6 +172,10 @@ def _iterate(
             has_failed |= _is_curved(flow, growth, share, last_share)
             # A slow variable ranges little in one turn, so a small move may change its basin.
             ranges = np.maximum(turn.high - turn.low, _LEAST_RANGE * ranges)
+            # A trajectory that passes close may still swing wide, and out of the basin.
+            if len(at := np.flatnonzero((share > _NEARLY_THERE) & (growth < 0) & ~has_failed)):
+                swing = poincare.swing(rows_of(turn, at), step[at]) * turn.scale[at]
+                has_failed[at] = norm(swing / ranges[at]) > aims.reach
         is_faithful = checks.has_trivial_multiplier(poincare.trivial_error(turn), growth)
         is_done = seen.is_done & is_faithful & ~has_failed
         assign(found, index[is_done], rows_of(turn, is_done))

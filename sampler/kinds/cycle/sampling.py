@@ -23,7 +23,7 @@ from sampler.language.system import ROUNDING_OF_A_RATE
 from sampler.numerics.linalg.stacks import norm, rows_of
 
 # Samples are searched together until the integrator's table of them has about this many values.
-_MOST_VALUES = 1 << 20
+_MOST_VALUES = 1 << 21
 # It has about this many for each sample, besides four for each entry of the tangent.
 _VALUES_OF_A_SAMPLE = 80
 # Fewer samples than this would leave the search's own overhead too large a share.

@@ -55,6 +55,15 @@ def test_a_cycle_of_many_loops_is_no_torus():
     assert cycle(HASTINGS_POWELL, [0.8, 0.2, 8], parameters).period == pytest.approx(1270.31856)
 
 
+def test_a_close_pass_by_a_cycle_is_not_its_basin():
+    # Earn and others (2000), with imported cases. In heyoka this start leads to three-year peaks.
+    infection = "3.77141*40.8425*(1 + 0.419787*cos(2*pi*t))*S*(I + 4.13002e-9)"
+    equations = {"S": f"mu*(1 - S) - {infection}", "I": f"{infection} - (40.8425 + mu)*I"}
+    row = cycle(equations, [1 / 3.77141, 1e-4], {"mu": 0.0320741}, forcing_period=1)
+
+    assert pd.isna(row.regime) or row.period == 3
+
+
 def test_the_period_is_the_least_one():
     # Displacements turn by a sixth of a circle each year, so the first close return is the sixth.
     spiral = {"x": "-0.001*x - pi/3*y + cos(2*pi*t)", "y": "pi/3*x - 0.001*y"}
