@@ -1,5 +1,6 @@
 """Figures about a run. Each is a matplotlib figure to restyle or to `savefig`."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from sampler.statistics.targets import STABLE, Target
 
 _MOST_PANELS = 60
 _MAP_BINS = 256
+# No more letters than this fit along the side of a panel.
+_LABEL_WIDTH = 32
 
 
 def plot_histograms(
@@ -184,7 +187,8 @@ def _share_label(results: Results, target: Target | None) -> str:
     if target is None or target.name == STABLE:
         return "stable share"
     if target.is_indicator:
-        return f"share that {words_for(target.name, results.study).plural}"
+        words = words_for(target.name, results.study).plural
+        return textwrap.fill(f"share that {words}", _LABEL_WIDTH)
     return f"mean of {_target_label(results, target)}"
 
 

@@ -53,20 +53,19 @@ def _findings(
     study: Study[Any], tally: Tally, outcomes: Sequence[Outcome], points: Sequence[Point] | None
 ) -> list[str]:
     verdicts = [each for each in outcomes if each.target.is_indicator and each.effects.count]
-    asked = _asked(verdicts)
     if treatments := treatments_of(study):
         drawn = set(tally.parameters) - {column.name for column in treatments}
-        explained = [o for o in worth_explaining(asked)[:1] if drawn & set(o.sure_drivers)]
+        explained = [o for o in worth_explaining(verdicts)[:1] if drawn & set(o.sure_drivers)]
         return [
             *_changes(points or (), [column.name for column in treatments]),
-            *by_treatment(study, tally, verdicts, worth_explaining(asked)),
+            *by_treatment(study, tally, verdicts, worth_explaining(verdicts)),
             *_explained(points or ()),
             *map(_drivers, explained),
             *(_undecided(tally) if study.is_random or len(treatments) > 1 else ()),
         ]
     if study.total == 1 and sum(tally.statuses.values()) == 1:
         return [_only_sample(study, tally, verdicts), *_hidden_stable_states(verdicts)]
-    shares = _regimes(study, tally) if tally.fates else _shares(study, tally, asked)
+    shares = _regimes(study, tally) if tally.fates else _shares(study, tally, _asked(verdicts))
     shares += _hidden_stable_states(verdicts)
     if tally.fates:
         # An attractor's cycle is stable, so stability is news only where a rest is judged too.
@@ -76,7 +75,7 @@ def _findings(
             for outcome in told
             if outcome.target.name != STABLE or outcome.effects.count > tally.statuses[ACCEPTED]
         ]
-    explained = [outcome for outcome in worth_explaining(asked) if outcome.drivers]
+    explained = [outcome for outcome in worth_explaining(verdicts) if outcome.drivers]
     return [*shares, *map(_drivers, explained[:_MOST_OUTCOMES]), *_undecided(tally)]
 
 
@@ -96,7 +95,7 @@ def _hidden_stable_states(verdicts: Sequence[Outcome]) -> list[str]:
 
 def worth_explaining(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Those that vary, and first among them those for which a parameter has a clear effect."""
-    varying = [each for each in outcomes if not each.effects.is_constant]
+    varying = [each for each in _asked(outcomes) if not each.effects.is_constant]
     verdicts = [each for each in varying if each.target.is_indicator and not _is_aside(each)]
     verdicts = verdicts or [each for each in varying if each.target.is_indicator]
     return sorted(verdicts or varying, key=lambda each: not each.sure_drivers)
