@@ -28,6 +28,7 @@ def test_enrichment_has_its_closed_form_on_each_line(kind):
     assert list(found.m) == [0.4, 0.4, 0.6, 0.6]
 
 
+@pytest.mark.slow
 def test_rossler_doubles_twice():
     equations = {"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - k)"}
     found = located(equations, [1, 1, 1], [2.5, 4, 7])

@@ -28,6 +28,7 @@ def test_a_cycle_ends_on_a_saddle():
     assert found == [near("hopf", -1), near("homoclinic", -0.86454525)]
 
 
+@pytest.mark.slow
 def test_both_kinds_find_the_same_equilibria():
     # The demo `tor` of AUTO-07p, whose origin has a Hopf point and a pitchfork.
     equations = {
@@ -54,6 +55,7 @@ def test_a_fold_of_cycles_is_called_one():
     assert [kind for kind, value in found if 10.734 < value < 10.737] == ["fold"]
 
 
+@pytest.mark.slow
 def test_beside_a_homoclinic_point_the_scale_functions_tend_to_the_saddle_s():
     # Kuehn and Gross, section 9. A strong Allee effect gives a loop through (A, 0) and (1, 0).
     rates = {"S": "X^2*(1.3 - X)", "D": "0.3*X", "G": "X*Y", "M": "m*Y"}

@@ -19,6 +19,7 @@ HASTINGS_POWELL = {
 }
 
 
+@pytest.mark.slow
 def test_no_crossing_kicks_a_food_chain_over_its_crisis():
     # McCann and Yodzis (1994). The predator persists below K = 0.99976.
     chain = {
@@ -56,12 +57,13 @@ def test_a_cycle_of_many_loops_is_no_torus():
 
 
 def test_a_close_pass_by_a_cycle_is_not_its_basin():
-    # Earn and others (2000), with imported cases. In heyoka this start leads to three-year peaks.
+    # Earn and others (2000), with imported cases. In heyoka this start passes the annual cycle,
+    # and then has a century of chaos.
     infection = "3.77141*40.8425*(1 + 0.419787*cos(2*pi*t))*S*(I + 4.13002e-9)"
     equations = {"S": f"mu*(1 - S) - {infection}", "I": f"{infection} - (40.8425 + mu)*I"}
-    row = cycle(equations, [1 / 3.77141, 1e-4], {"mu": 0.0320741}, forcing_period=1)
+    job = job_of(equations, [1 / 3.77141, 1e-4], {"mu": 0.0320741}, forcing_period=1)
 
-    assert pd.isna(row.regime) or row.period == 3
+    assert sampler.sample(job | {"max_steps": 2000}).status.tolist() == ["exhausted"]
 
 
 def test_the_period_is_the_least_one():
