@@ -96,7 +96,11 @@ def test_seasonal_orbits(is_closed):
                 for n in nudges
             ]
             monodromy = np.transpose(slopes) / (2e-5 * point)
-            largest = abs(np.linalg.eigvals(model.within_total(monodromy))).max()
+            # Projecting onto the total would mix a rare compartment's error into the others.
+            multipliers = np.linalg.eigvals(monodromy)
+            if is_closed:
+                multipliers = np.delete(multipliers, np.argmin(abs(multipliers - 1)))
+            largest = abs(multipliers).max()
             assert row.multiplier == pytest.approx(largest, abs=1e-4) and row.stable, seed
     assert accepted >= 5
 
