@@ -85,16 +85,7 @@ def find_attractors(
         leaves_sources: Nudge a start that lies exactly on an unstable focus off it.
         is_brief: Look only for rest, cycles and growth without bound.
     """
-    flow.steps[rows] = 0
-    search = _Search(Trajectories(flow, rows, starts), effort, leaves_sources, is_brief)
-    found = search.run(stops_if_sensitive=not is_brief)
-    # After an irregular transient, the attractor that is reached may hang on a search's errors.
-    if len(at := np.flatnonzero(search.is_sensitive)):
-        flow.steps[rows[at]] = 0
-        again = Trajectories(flow, rows[at], starts[at], effort.tolerance)
-        search = _Search(again, effort, leaves_sources, is_brief)
-        assign(found, at, search.run(stops_if_sensitive=False))
-    return found
+    return _Search(Trajectories(flow, rows, starts), effort, leaves_sources, is_brief).run()
 
 
 class _Search:
@@ -106,24 +97,24 @@ class _Search:
         self.trajectories, self.flow, self.effort = trajectories, trajectories.flow, effort
         self.leaves_sources, self.is_brief = leaves_sources, is_brief
         rows, count = trajectories.rows, len(trajectories.rows)
+        self.flow.steps[rows] = 0
+        self.starts = trajectories.point.copy()
         self.state = np.full(count, State.WATCHING)
         self.window = np.full(count, _FIRST_WINDOW)
         self.cycles = CycleProposals(trajectories, effort)
         self.exponent_due = np.full(count, min(_STEPS_BEFORE_EXPONENT, effort.max_steps / 4))
-        self.is_sensitive = np.zeros(count, bool)
+        self.has_begun_again = np.zeros(count, bool)
         self.was_measured = np.zeros(count, bool)
         self.last_rates = np.zeros(trajectories.point.shape)  # in the window before
         self.found = Orbits.unknown(self.flow, rows, Verdict.EXHAUSTED)
         self.rivals = Orbits.unknown(self.flow, rows[:0], Verdict.EXHAUSTED)
         self.unconfirmed = Orbits.unknown(self.flow, rows, Verdict.APERIODIC)
 
-    def run(self, stops_if_sensitive: bool) -> Orbits:
+    def run(self) -> Orbits:
         # Those that are due a long test wait for one another, so that they fill the SIMD lanes.
         while (self.state != State.DONE).any():
             if len(at := np.flatnonzero(self.state <= State.CONFIRMING)):
                 self._watch(at)
-                if stops_if_sensitive:
-                    self._stop_if_sensitive(at[self.state[at] != State.DONE])
             elif len(at := np.flatnonzero(self.state == State.DEEPENING)):
                 self._test_for_a_loop(at)
             else:
@@ -168,11 +159,21 @@ class _Search:
         self.state[at[self.flow.needs_sign[trajectories.rows[at]].any(axis=1)]] = State.DONE
         if not self.is_brief:
             self._schedule_tests(at[self.state[at] <= State.WAITING])
+            self._begin_again_if_sensitive(at[self.state[at] != State.DONE])
 
-    def _stop_if_sensitive(self, at: Indices) -> None:
+    def _begin_again_if_sensitive(self, at: Indices) -> None:
+        """After an irregular transient, the attractor that is reached may hang on small errors."""
         has_wandered = (self.state[at] == State.IRREGULAR) & ~self.cycles.has_returned[at]
-        at = at[(self.cycles.has_stretched[at] | has_wandered) & self._may_be_aperiodic(at)]
-        self.is_sensitive[at], self.state[at] = True, State.DONE
+        is_sensitive = (self.cycles.has_stretched[at] | has_wandered) & self._may_be_aperiodic(at)
+        if not len(at := at[is_sensitive & ~self.has_begun_again[at]]):
+            return
+        rows, tolerance = self.trajectories.rows[at], self.effort.tolerance
+        trajectories = Trajectories(self.flow, rows, self.starts[at], tolerance)
+        fresh = _Search(trajectories, self.effort, self.leaves_sources, self.is_brief)
+        _overwrite(self, at, fresh)
+        _overwrite(self.trajectories, at, fresh.trajectories)
+        _overwrite(self.cycles, at, fresh.cycles)
+        self.has_begun_again[at] = True
 
     def _schedule_tests(self, at: Indices) -> None:
         trajectories = self.trajectories
@@ -249,3 +250,10 @@ class _Search:
         if len(at):
             assign(self.found, at, orbits)
             self.state[at] = State.DONE
+
+
+def _overwrite(holder: object, at: Indices, fresh: object) -> None:
+    """In each of the `holder`'s arrays, replace the rows `at` by those of a `fresh` holder."""
+    for name, array in vars(fresh).items():
+        if isinstance(array, np.ndarray):
+            getattr(holder, name)[at] = array

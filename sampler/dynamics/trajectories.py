@@ -52,8 +52,8 @@ class Trajectories:
     def __init__(
         self, flow: Flow, rows: Indices, starts: Floats, first_tolerance: float = np.inf
     ) -> None:
-        self._first_tolerance = first_tolerance
         self.flow, self.rows, self.poincare, count = flow, rows, return_map(flow), len(rows)
+        self._first_tolerance = np.full(count, first_tolerance)
         self.point = starts.copy()
         self.velocity = flow.velocity(rows, starts)
         self.time = np.zeros(count)
@@ -97,7 +97,7 @@ class Trajectories:
         is_measured, poincare = self.is_measured(at), self.poincare
         normal = poincare.normal(self.velocity[at] * is_measured, scale)
         radius = closeness * poincare.width(np.zeros(len(at)))
-        finest = np.where(self.steps(at) < _FIRST_STEPS, self._first_tolerance, np.inf)
+        finest = np.where(self.steps(at) < _FIRST_STEPS, self._first_tolerance[at], np.inf)
         longest = np.where(self.time[at] > 0, _LONGEST_WINDOW * self.time[at], FOREVER)
         end = flow.integrate(
             rows,
