@@ -14,8 +14,9 @@ from sampler.dynamics import floquet
 from sampler.dynamics.continuation.branches import Branches
 from sampler.dynamics.continuation.cycle_ends import History, by_multiplier, end_of_period
 from sampler.dynamics.continuation.events import Event
+from sampler.dynamics.continuation.pitchfork import cycles_beside
 from sampler.dynamics.flow import Flow, is_absent
-from sampler.dynamics.orbits import Effort, Orbits
+from sampler.dynamics.orbits import Effort, Orbits, is_planar
 from sampler.dynamics.paths import count_loops, path_at
 from sampler.dynamics.return_map import return_map
 from sampler.dynamics.shooting import shoot
@@ -48,6 +49,8 @@ _TOO_SUDDEN = 1e-2
 _PATIENCE = 3.0
 # The other side of a fold is sought at this share of the sweep from it.
 _BESIDE_FOLD = 1e-4
+# A cycle that splits off is sought at that distance too, and at these shares of the width.
+_SPLITS = np.array([0.005, 0.02, 0.08])
 # The slowest place on an orbit is sought among this many.
 _POINTS_ON_AN_ORBIT = 200
 
@@ -105,6 +108,7 @@ class CycleContinuation:
         loops = count_loops(self._flow, cycles._replace(row=np.arange(count)), effort.max_steps)
         self._like_period = np.minimum(_LIKE_PERIOD, _LIKE_LOOP / loops)
         self._has_turned = False  # at a fold. One turn is all, since a branch may be a loop.
+        self._has_split = False  # off another cycle, at a pitchfork
         self._widest = self._ranges(cycles).max(axis=0)
 
     def events(self, stops: Floats, headings: Indices) -> Iterator[Event]:
@@ -137,6 +141,8 @@ class CycleContinuation:
                     yield event
                     if event.type == "fold":
                         yield from self._beyond_fold(ended, stops, -headings[ended])
+                    elif event.type == "transcritical":
+                        yield from self._beyond_pitchfork(ended, stops)
             at = at[~has_ended]
 
     def _beyond_fold(self, at: int, stops: Floats, heading: int) -> Iterator[Event]:
@@ -156,6 +162,25 @@ class CycleContinuation:
         other._state.outside[:] = self._state.outside[at] - np.sign(critical[-1].real)
         other._known, other._has_turned = self._known, True
         yield from other.events(np.union1d(stops, positions[step]), np.array([heading]))
+
+    def _beyond_pitchfork(self, at: int, stops: Floats) -> Iterator[Event]:
+        """Where a symmetry breaks, two cycles that are mirror images split off to one side."""
+        last = rows_of(self._orbits, np.full(len(_SPLITS), at))
+        if self._has_split or is_absent(last.point).any() or is_planar(self._flow):
+            return
+        for heading in (-1, 1):
+            positions = np.full(len(_SPLITS), self._state.position[at] + heading * _BESIDE_FOLD)
+            twins = cycles_beside(self._flow_at(positions), last, _SPLITS, self._effort)
+            if len(twins.row) and 0 < positions[0] < 1:
+                other = CycleContinuation(
+                    self._flow_at,
+                    rows_of(twins, slice(1)),
+                    positions[:1],
+                    self._effort,
+                    self._branches,
+                )
+                other._known, other._has_split = self._known, True
+                yield from other.events(np.union1d(stops, positions), np.array([heading]))
 
     def _try(self, at: Indices, positions: Floats) -> Mask:
         """Move these cycles to these positions. Returns which of the steps count."""

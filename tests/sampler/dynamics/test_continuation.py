@@ -43,6 +43,8 @@ def test_both_kinds_find_the_same_equilibria():
     assert all(near(*each) in of_cycle for each in of_steady)
     # No start leads to its small cycle, whose fold is from shooting with SciPy.
     assert near("fold", -0.58433477) in of_cycle
+    # The torus point, from SciPy too, lies on a cycle that splits off that one at a pitchfork.
+    assert near("torus", -0.591650195) in of_cycle
 
 
 @pytest.mark.slow
