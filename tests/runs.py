@@ -1,10 +1,11 @@
 """Runs that are computed in this process, for tests of what is made of them."""
 
 from sampler.jobs.reading import read_study
+from sampler.report.summarizing import conclude
 from sampler.runs.ledger import Ledger
 from sampler.runs.listing import part_path
 from sampler.runs.parts import write_part
-from sampler.runs.preparing import check_folder, finish, prepare, take_stock
+from sampler.runs.preparing import check_folder, prepare, take_stock
 from sampler.runs.storage import Folder
 
 _PREDATOR_AND_PREY = {
@@ -45,4 +46,4 @@ def computed(job, path, chunks=3):
     for chunk in set(run.manifest.cuts) - ledger.chunks():
         with folder.staged(part_path(chunk)) as part, part.open("wb") as file:
             write_part(run.study, chunk, file)
-    return finish(run, ledger, take_stock(run, ledger))
+    return conclude(run, ledger, take_stock(run, ledger))

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from sampler.core.errors import ModuliError, RunError
 from sampler.core.study import Study
+from sampler.report.summarizing import conclude
 from sampler.runs.chunks import choose_chunk_size
 from sampler.runs.findings import Findings, find
 from sampler.runs.ledger import Ledger
-from sampler.runs.preparing import check_folder, finish, holds_run, prepare, take_stock
+from sampler.runs.preparing import check_folder, holds_run, prepare, take_stock
 from sampler.runs.retrying import giving_up_when
 from sampler.runs.run import Run
 from sampler.runs.storage import Folder
@@ -74,7 +75,7 @@ def complete(
                 message = f"parts keep vanishing from {folder.url}; is something else cleaning it?"
                 raise RunError(message)
             claim.check()
-            return finish(
+            return conclude(
                 run, ledger, tally, find if is_here else lambda _: find_aside(run, stop.is_set)
             )
     except ModuliError:

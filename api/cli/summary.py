@@ -17,8 +17,8 @@ def summary(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")] = False,
 ) -> None:
     """Show a run's headline, its counts and what drives its outcome, finished or not."""
+    from sampler.report.summarizing import summarize_run
     from sampler.runs.run import Run
-    from sampler.runs.summary import summarize_run
 
     opened = Run.open(run)
     found = summarize_run(opened, opened.tally())

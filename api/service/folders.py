@@ -9,12 +9,13 @@ from api.service.recent import Recent
 from sampler.core.errors import RunError
 from sampler.core.study import Study
 from sampler.jobs.reading import parse_study
+from sampler.report.summarizing import summarize, summarize_run
 from sampler.runs.ledger import Ledger
 from sampler.runs.listing import SAMPLES, Part, samples_in
 from sampler.runs.manifest import MANIFEST
 from sampler.runs.run import SUMMARY, Run
 from sampler.runs.storage import Folder, MissingFileError
-from sampler.runs.summary import Summary, summarize, summarize_run
+from sampler.runs.summary import Summary
 from workers.completing import find_aside
 
 _MOST_STUDIES, _MOST_RESTING_JOBS, _MOST_OLD_SUMMARIES = 300, 8, 1000

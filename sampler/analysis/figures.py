@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from sampler.analysis import drawing, tables
 from sampler.analysis.binning import Binned, unskewed
+from sampler.analysis.outcomes import words_for
 from sampler.analysis.presentation import presentation_of
 from sampler.analysis.results import Results, RunSource
 from sampler.core.study import Stability
-from sampler.runs.outcomes import words_for
 from sampler.statistics.tally import HISTOGRAM_BINS
 from sampler.statistics.targets import STABLE, Target
 

@@ -12,16 +12,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sampler.analysis.frames import Frame
+from sampler.analysis.outcomes import kept_effects
 from sampler.core.errors import InputError, quote
 from sampler.core.study import ACCEPTED, Column, Rows
 from sampler.core.suggestions import suggest
-from sampler.runs.outcomes import kept_effects
+from sampler.runs.findings import Findings
 from sampler.runs.parts import from_table, to_table
 from sampler.runs.rows import EVERY_STATUS, Selection
 from sampler.runs.run import Run
 from sampler.runs.storage import Location
 from sampler.runs.streaming import effects_from, rows_with, with_outcomes
-from sampler.runs.summary import Summary, summarize, summarize_run
+from sampler.runs.summary import findings_of
 from sampler.statistics.effects import Effects
 from sampler.statistics.tally import Tally
 from sampler.statistics.targets import Target, main_targets, parameters_of, parse_target
@@ -66,8 +67,8 @@ class Results:
         return with_outcomes(self.run, self.tally)
 
     @functools.cached_property
-    def summary(self) -> Summary:
-        return summarize_run(self.run, self.whole_tally)
+    def findings(self) -> Findings:
+        return findings_of(self.run, self.tally)
 
     @property
     def has_rows(self) -> bool:
@@ -191,8 +192,8 @@ class FrameResults(Results):
         return self.tally
 
     @functools.cached_property
-    def summary(self) -> Summary:
-        return summarize(self.study, self.tally)
+    def findings(self) -> Findings:
+        return Findings()
 
     @property
     def described(self) -> list[str]:

@@ -15,11 +15,11 @@ import pandas as pd
 
 from sampler.analysis import correlating
 from sampler.analysis.binning import Binned, bin_one, bin_target, bin_two
+from sampler.analysis.outcomes import mean_of
 from sampler.analysis.results import Results, RunSource
 from sampler.core.errors import InputError, quote
 from sampler.core.fields import to_choice, to_number
 from sampler.core.study import Stability
-from sampler.runs.outcomes import mean_of
 from sampler.statistics import estimates
 from sampler.statistics.estimates import STABLE
 from sampler.statistics.moments import Moments

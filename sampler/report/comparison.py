@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from sampler.core.study import ACCEPTED
 from sampler.report.blocks import Block, Heading, Items, Paragraph, Table
+from sampler.report.summarizing import summarize_run
 from sampler.runs.run import Run
-from sampler.runs.summary import Interval, Summary, summarize_run
+from sampler.runs.summary import Interval, Summary
 from sampler.statistics import estimates
 
 _LEADING_IN_EACH, _MOST_LEADING, _MOST_FATES = 3, 6, 8

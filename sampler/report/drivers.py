@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from sampler.analysis import drawing, figures
+from sampler.analysis.outcomes import Outcome, outcomes_of
 from sampler.analysis.presentation import Section
 from sampler.analysis.results import Results
 from sampler.analysis.sensitivity import driver_table, interactions
 from sampler.core.errors import InputError
-from sampler.runs.headline import worth_explaining
-from sampler.runs.outcomes import Outcome, outcomes_of
+from sampler.report.headline import worth_explaining
 from sampler.statistics.tally import MOST_MAPPED_PARAMETERS
 from sampler.statistics.targets import treatments_of
 

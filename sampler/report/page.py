@@ -11,7 +11,7 @@ import pandas as pd
 from sampler.analysis.presentation import presentation_of
 from sampler.analysis.results import Results
 from sampler.report.figures import data_url, is_wide
-from sampler.report.sections import all_sections, shared_caveats
+from sampler.report.sections import all_sections, shared_caveats, summary_of
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 
@@ -20,7 +20,7 @@ _MOST_LETTERS_OF_A_SETTING = 50_000
 
 def render_report(results: Results) -> str:
     study = results.study
-    summary, presentation = results.summary, presentation_of(results)
+    summary, presentation = summary_of(results), presentation_of(results)
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"data_url": data_url, "cell": _cell}
     environment.tests["wide"] = is_wide

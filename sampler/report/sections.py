@@ -10,6 +10,7 @@ from sampler.analysis.presentation import Presentation, Section
 from sampler.analysis.results import Results
 from sampler.core.study import ACCEPTED
 from sampler.report.drivers import driver_sections
+from sampler.report.summarizing import summarize
 from sampler.runs.summary import Summary
 from sampler.statistics.estimates import STABLE
 
@@ -17,9 +18,13 @@ _MOST_HISTOGRAMS = 30
 _FEW_SAMPLES = 100
 
 
+def summary_of(results: Results) -> Summary:
+    return summarize(results.study, results.whole_tally, results.findings)
+
+
 def all_sections(results: Results, presentation: Presentation[Any]) -> Iterator[Section]:
     """Each is drawn only when it is asked for."""
-    summary = results.summary
+    summary = summary_of(results)
     answers = [driver_sections(results) if summary.random else iter(()), presentation.sections()]
     # A sweep's diagram answers its question, and an ensemble's drivers do.
     for sections in answers[::-1] if summary.swept or presentation.leads else answers:

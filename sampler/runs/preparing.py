@@ -8,14 +8,13 @@ from typing import Any
 from sampler.core.errors import InputError, RunError, quote
 from sampler.core.study import Study
 from sampler.core.table import TABLE_FILE, ParameterRows
-from sampler.runs.findings import Finder, find
 from sampler.runs.groups import LEAST_CHUNKS_TO_STORE, MERGED
 from sampler.runs.ledger import Ledger
 from sampler.runs.listing import Part, part_path
 from sampler.runs.manifest import MANIFEST, Manifest
 from sampler.runs.run import SUMMARY, Run
 from sampler.runs.storage import STAGING, Folder
-from sampler.runs.summary import Summary, summarize_run
+from sampler.runs.summary import Summary
 from sampler.statistics.tally import Tally
 
 # How the name of a file starts by which a driver claims the folder.
@@ -102,13 +101,10 @@ def take_stock(run: Run, ledger: Ledger) -> Tally | None:
     return tally
 
 
-def finish(run: Run, ledger: Ledger, tally: Tally, finder: Finder = find) -> Summary:
+def finish(run: Run, ledger: Ledger, summary: Summary) -> None:
     """Write `summary.json`, whose presence says that the run is complete."""
-    assert tally.samples == run.study.total
     _remove_parts(run.folder, ledger.strays)  # else pandas would read their rows twice
-    summary = summarize_run(run, tally, finder)
     run.folder.write(SUMMARY, summary.model_dump_json(indent=2).encode() + b"\n")
-    return summary
 
 
 def _remove_parts(folder: Folder, parts: Iterable[Part]) -> None:

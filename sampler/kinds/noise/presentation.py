@@ -140,7 +140,7 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
             yield Section("Who died", "The population that ended each trajectory.", table=table)
 
     def _step_check(self) -> Iterator[Section]:
-        if checked := self.results.summary.half_step:
+        if checked := self.results.findings.halvings:
             headings = ["pairs", "change", "its standard error", "sampling error of the run"]
             rows = [list(each.model_dump().values()) for each in checked.values()]
             text = (

@@ -12,7 +12,7 @@ from sampler.analysis import drawing
 from sampler.analysis.presentation import presentation_of
 from sampler.analysis.results import Results
 from sampler.core.symbols import symbol_of
-from sampler.report.sections import all_sections
+from sampler.report.sections import all_sections, summary_of
 
 LONG = "carrying_capacity_of_the_prey"
 ENSEMBLE = {
@@ -84,7 +84,7 @@ def test_figures_come_before_algebra_and_no_column_repeats_no_samples():
 
 def test_terminal_columns_stay_apart():
     job = ENSEMBLE | {"samples": 1, "parameters": {LONG: "-r", "r": 0.25}}
-    lines = describe(Results.of(sampler.sample(job)).summary, "").splitlines()
+    lines = describe(summary_of(Results.of(sampler.sample(job))), "").splitlines()
     assert [LONG, "-0.25"] in [line.split() for line in lines]
 
 

@@ -13,7 +13,8 @@ from sampler.core.study import Bifurcation
 from sampler.jobs.reading import read_study
 from sampler.kinds.steady.study import SteadyStudy
 from sampler.report.page import render_report
-from sampler.runs.wording import percent
+from sampler.report.sections import summary_of
+from sampler.report.wording import percent
 from tests.runs import REGIMES, U_SHAPED, computed
 
 GRID = {"grid": [-0.9, 1.1, 5]}
@@ -102,7 +103,7 @@ def test_bifurcations_lead_and_are_located_once(tmp_path, monkeypatch):
     summary = computed(linear("g", g=GRID), tmp_path)
     assert summary.bifurcations == [{"type": "fold", "g": 0.0}]
     assert summary.headline[0] == "The behaviour changes at g = 0 (a fold)."
-    assert Results.of(tmp_path).summary == summary and len(calls) == 1
+    assert summary_of(Results.of(tmp_path)) == summary and len(calls) == 1
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sampler.analysis.outcomes import Outcome, words_for
 from sampler.core.study import ACCEPTED, Extent, Study
-from sampler.runs.outcomes import Outcome, words_for
-from sampler.runs.treatments import by_treatment
-from sampler.runs.wording import effect, interval, listed, percent, sentence
+from sampler.report.treatments import by_treatment
+from sampler.report.wording import effect, interval, listed, percent, sentence
 from sampler.statistics.effects import YES
 from sampler.statistics.fates import EXTINCT, REGIME, UNDECIDED
 from sampler.statistics.tally import Tally

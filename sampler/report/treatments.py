@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from sampler.analysis.outcomes import Outcome, mean_of
 from sampler.core.study import ACCEPTED, Column, Study
-from sampler.runs.outcomes import Outcome, mean_of
-from sampler.runs.wording import effect, interval, listed, percent, sentence
+from sampler.report.wording import effect, interval, listed, percent, sentence
 from sampler.statistics.effects import YES
 from sampler.statistics.estimates import Estimate
 from sampler.statistics.fates import EXTINCT, REGIME

@@ -1,0 +1,33 @@
+"""What a reader should know about a run, besides its answer."""
+
+from statistics import NormalDist
+
+from sampler.runs.findings import Findings
+
+# The chance that a run whose step is short enough is warned about it.
+_FALSE_ALARMS = 0.001
+
+
+def notes_on(findings: Findings) -> list[str]:
+    if findings.halvings is None:
+        return [findings.failure] if findings.failure else []
+    if not findings.halvings:
+        return [
+            "The step was not checked, since the trajectories are too long to follow many again. "
+            "Halve it to see whether the results hold."
+        ]
+    sure = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(findings.halvings))
+    biased = {
+        quantity: each
+        for quantity, each in findings.halvings.items()
+        if abs(each.change) > max(sure * each.error, each.sampling_error)
+    }
+    if not biased:
+        return []
+    quantity = max(biased, key=lambda name: abs(biased[name].change) / biased[name].sampling_error)
+    worst = biased[quantity]
+    return [
+        f"The step is too long for this many samples: halving it changes {quantity} by "
+        f"{worst.change:+.2g}, and the sampling error is only {worst.sampling_error:.2g}. "
+        "Shorten the step."
+    ]
