@@ -79,6 +79,7 @@ class Spec(Table):
         """
         flat = _flatten(self.as_job(), "")
         flat.pop("table.first_row", None)  # the digest covers it
+        flat.pop("table.notes", None)
         return flat
 
 

@@ -118,6 +118,26 @@ class Extent(NamedTuple):
     high: float
 
 
+class Design(NamedTuple):
+    """Which of a study's rows are independent of one another, and how much each counts.
+
+    A unit is what was drawn independently: a row of the job's table, or else a sample.
+    """
+
+    points: int = 1  # Sample i lies at grid point i modulo these, which include the table's rows.
+    table_rows: int = 0
+    has_repeats: bool = False  # A unit may have several rows.
+    weight: str | None = None  # the column that weighs the rows
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all rows are independent, and count alike."""
+        return not (self.has_repeats or self.weight)
+
+    def units_of(self, samples: NDArray[np.int64]) -> NDArray[np.int64]:
+        return samples % self.table_rows if self.table_rows > 1 else samples
+
+
 class Study(ABC, Generic[SpecT]):
     """Building one validates the job, and compiles nothing."""
 
@@ -165,6 +185,10 @@ class Study(ABC, Generic[SpecT]):
     def is_random(self) -> bool:
         """If not, as in a sweep, a share is exact and has no use for an interval."""
         return True
+
+    @property
+    def design(self) -> Design:
+        return Design()
 
     @property
     def seed(self) -> int:

@@ -30,16 +30,26 @@ class ParameterRows:
     first_row: tuple[float, ...]
     held: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
     unused: tuple[str, ...] = field(default=(), compare=False)
+    weight: str | None = None  # the heading of the column that weighs the rows
+    weights: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)  # what its reader warns of
 
     @classmethod
-    def of(cls, columns: Mapping[str, NDArray[np.float64]], unused: tuple[str, ...] = ()) -> Self:
+    def of(
+        cls,
+        columns: Mapping[str, NDArray[np.float64]],
+        weight: str | None = None,
+        weights: NDArray[np.float64] | None = None,
+    ) -> Self:
         names = tuple(sorted(columns))
         values = np.array([columns[name] for name in names], "<f8")
         values.flags.writeable = False
         digest = hashlib.sha256(",".join(names).encode() + b"\n")
         digest.update(values.data)
-        first_row = tuple(values[:, 0].tolist())
-        return cls(names, values.shape[1], digest.hexdigest(), first_row, values, unused)
+        if weights is not None:
+            digest.update(weights.astype("<f8").data)
+        rows, first_row = values.shape[1], tuple(values[:, 0].tolist())
+        return cls(names, rows, digest.hexdigest(), first_row, values, (), weight, weights)
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -55,7 +65,7 @@ class ParameterRows:
     @property
     def size(self) -> int:
         """In bytes, both in memory and on disk."""
-        return 8 * self.rows * len(self.columns)
+        return 8 * self.rows * (len(self.columns) + bool(self.weight))
 
     def described(self) -> "Description":
         description = Description(
@@ -64,6 +74,10 @@ class ParameterRows:
             sha256=self.sha256,
             first_row=list(self.first_row),
         )
+        if self.weight:
+            description["weight"] = self.weight
+        if self.notes:
+            description["notes"] = list(self.notes)
         description.table = self
         return description
 
@@ -85,7 +99,8 @@ class ParameterRows:
     def _to_arrow(self) -> Any:
         import pyarrow as pa
 
-        return pa.table(dict(zip(self.columns, self.values, strict=True)))
+        weights = {self.weight: self.weights} if self.weight else {}
+        return pa.table(dict(zip(self.columns, self.values, strict=True)) | weights)
 
     def __deepcopy__(self, _: object) -> Self:
         """It cannot change, and pandas copies a frame's `attrs` at every operation."""

@@ -7,6 +7,7 @@ Arrow reads a regular table quickly. Anything else is read row by row, to name a
 """
 
 import csv
+import io
 import itertools
 import operator
 import re
@@ -20,8 +21,10 @@ from numpy.typing import NDArray
 
 from sampler.core.errors import InputError, LimitError, quote
 from sampler.core.table import MOST_CELLS, MOST_ROWS
+from sampler.jobs.posteriors import name_for, without_warm_up
 from sampler.jobs.table_numbers import Cells, check_size, to_numbers
 from sampler.jobs.text import MOST_FILE_BYTES
+from sampler.jobs.workbook import NumberedRows
 
 _DELIMITERS = ";\t,| "
 _LINES_TO_SEARCH = 30
@@ -45,15 +48,18 @@ class _Heading(NamedTuple):
 
 
 class CsvTable:
-    def __init__(self, text: str, wanted: Collection[str], decimal: str | None) -> None:
+    def __init__(
+        self, text: str, wanted: Collection[str], decimal: str | None, notes: list[str]
+    ) -> None:
+        """What is worth a warning is added to `notes`."""
         if text.count("\n") > _MOST_LINES:
             raise LimitError(
                 "",
                 f"has more than {_MOST_LINES:,} lines, and at most {MOST_ROWS:,} may be rows; "
                 "thin it, or split it into jobs",
             )
-        self._text, self._decimal = text, decimal
         self._heading = _find_heading(text, {name.casefold() for name in wanted})
+        self._text, self._decimal = without_warm_up(text, self._heading.line, notes), decimal
         self.names = self._heading.names
         self.place = f"the heading on line {self._heading.line}"
         self._has_semicolons = self._heading.delimiter == ";" and len(self.names) > 1
@@ -174,9 +180,23 @@ class CsvTable:
         return quote(self._heading.delimiter.join(cells))
 
 
+def sheet_as_csv(rows: NumberedRows) -> str:
+    """A sheet's rows, on the lines that have their numbers; or nothing, if it has no table."""
+    cells = [[" ".join(cell.split()) for cell in row] for _, row in rows]
+    if sum(map(any, cells)) < 2:
+        return ""
+    # A workbook leaves out the empty cells at a row's end.
+    text, width = io.StringIO(), max(2, *map(len, cells))
+    check_size(sum(map(any, cells)) - 1, width)
+    filled = (row + [""] * (width - len(row)) if any(row) else [] for row in cells)
+    csv.writer(text, lineterminator="\n").writerows(filled)
+    return text.getvalue()
+
+
 def _find_heading(text: str, wanted: set[str]) -> _Heading:
     def score(heading: _Heading) -> int:
-        return len(wanted & {name.casefold() for name in heading.names})
+        names = {*heading.names, *map(name_for, heading.names)}
+        return len(wanted & {name.casefold() for name in names})
 
     filled = ((n, line) for n, line in enumerate(_lines(text), start=1) if line.strip())
     candidates: list[_Heading] = []

@@ -1,6 +1,6 @@
 """Columns of numbers from a DataFrame or a Parquet file, whose cells already have types."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from sampler.core.errors import InputError, quote
+from sampler.jobs.posteriors import with_a_row_for_each_draw
 from sampler.jobs.table_numbers import check_size
 
 _NUMERIC = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal)
@@ -17,9 +18,9 @@ _NUMERIC = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.t
 class FrameTable:
     place = "the DataFrame"
 
-    def __init__(self, frame: Any) -> None:
-        self._frame = frame
-        self.names = [str(name).strip() for name in frame.columns]
+    def __init__(self, frame: Any, wanted: Collection[str]) -> None:
+        self._frame = with_a_row_for_each_draw(frame, wanted)
+        self.names = [_heading(name) for name in self._frame.columns]
 
     def read(self, names: Sequence[str]) -> dict[str, NDArray[np.float64]]:
         check_size(len(self._frame), len(names))
@@ -55,6 +56,11 @@ class ParquetTable:
         except (OSError, pa.ArrowException):
             raise _damaged() from None
         return {name: _to_floats(name, table[name], lambda row: f"row {row + 1}") for name in names}
+
+
+def _heading(name: Any) -> str:
+    """As a CSV file would have it, with plain text in a tuple."""
+    return str(tuple(map(str, name))) if isinstance(name, tuple) else str(name).strip()
 
 
 def _to_floats(name: str, column: Any, place: Callable[[int], str]) -> NDArray[np.float64]:

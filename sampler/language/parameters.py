@@ -147,6 +147,8 @@ class Parameters:
             columns += [
                 Column(name, symbol=symbol_of(name)) for name in self._given if name in self.derived
             ]
+        if self.table and self.table.weight and self.table.weight not in self.tabulated:
+            columns.append(Column(self.table.weight, Role.DETAIL))
         return columns
 
     def describe(self) -> list[str]:

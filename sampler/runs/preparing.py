@@ -133,6 +133,8 @@ def _table_differences(stored: ParameterRows | None, given: ParameterRows | None
         return [f"it has {'a' if stored else 'no'} table"]
     if stored.columns != given.columns:
         return [f"the table gives {quote(stored.columns)} there and {quote(given.columns)} here"]
+    if stored.weight != given.weight:
+        return [f"table.weight is {quote(stored.weight)} there and {quote(given.weight)} here"]
     if stored.rows != given.rows:
         return [f"the table has {stored.rows:,} rows there and {given.rows:,} here"]
     return ["the table has other values there, or its rows in another order"]

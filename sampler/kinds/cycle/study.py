@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sampler.core.arrays import Floats, Mask
-from sampler.core.study import ACCEPTED, Bifurcation, Column, Extent, Role, Rows, Words, classify
+from sampler.core.study import (
+    ACCEPTED,
+    Bifurcation,
+    Column,
+    Design,
+    Extent,
+    Role,
+    Rows,
+    Words,
+    classify,
+)
 from sampler.core.symbols import symbol_of
 from sampler.dynamics.verdicts import Regime, Verdict
 from sampler.kinds.cycle.problem import SIDE_OF_STABILITY, CycleProblem
@@ -95,6 +105,11 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         regimes = [f"regime={name}" for name in counted if "regime" in added]
         extinctions = [name for name in added if name.endswith("_extinct")]
         return (*(regimes or [f"status={ACCEPTED}"]), *extinctions, *super().outcomes)
+
+    @property
+    def design(self) -> Design:
+        design = super().design
+        return design._replace(has_repeats=True) if self.spec.model.find == "all" else design
 
     @property
     def guesses(self) -> Collection[str]:
@@ -217,7 +232,7 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         # A forced system at rest is judged too, and the survivors of a loss are not.
         stability = classify(side, (status > Verdict.EQUILIBRIUM).astype(np.uint8))
         traits = {name: columns[name] == 1 for name in self.traits}
-        return Rows(start + samples, status, stability, columns, traits)
+        return self.weighed(Rows(start + samples, status, stability, columns, traits))
 
 
 def _on_resonance(name: str, frequencies: Extent, cycles: int) -> str:

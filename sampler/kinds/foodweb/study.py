@@ -279,7 +279,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         status = np.searchsorted(self._possible_statuses, columns.pop("status")).astype(np.uint8)
         stability = classify(columns["leading_real"], status)
-        return Rows(np.arange(start, stop), status, stability, columns)
+        return self.weighed(Rows(np.arange(start, stop), status, stability, columns))
 
     def _columns(self, community: "Community", start: int, stop: int) -> dict[str, Any]:
         from sampler.kinds.foodweb.sampling import sample_webs

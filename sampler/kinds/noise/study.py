@@ -220,6 +220,5 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         status = np.full(stop - start, TrajectoryStatus.ACCEPTED.value, np.uint8)
         status[has_no_fate] = TrajectoryStatus.DIVERGED.value
         status[~fates.is_valid] = TrajectoryStatus.INVALID.value
-        return Rows(
-            np.arange(start, stop), status, unclassified, columns, {"survived": has_survived}
-        )
+        traits = {"survived": has_survived}
+        return self.weighed(Rows(np.arange(start, stop), status, unclassified, columns, traits))

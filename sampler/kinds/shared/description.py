@@ -50,6 +50,8 @@ def describe_table(table: ParameterRows | None) -> list[str]:
     if table is None:
         return []
     lines = [f"{table.rows:,} row{'s' * (table.rows != 1)} of {', '.join(table.columns)}"]
+    if table.weight:
+        lines.append(f"weighed by {quote(table.weight)}")
     if table.unused:
         shown = ", ".join(map(quote, table.unused[:_MOST_UNUSED_SHOWN]))
         more = len(table.unused) - _MOST_UNUSED_SHOWN

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from sampler.core.errors import InputError, LimitError
-from sampler.core.study import Column, Study
+from sampler.core.study import Column, Design, Rows, Study
 from sampler.kinds.shared.description import describe_model, describe_roles, describe_table
 from sampler.kinds.shared.spec import ModelSpec, ParameterSpec
 from sampler.language.parameters import Parameters, check_total
@@ -30,6 +31,21 @@ class ParameterStudy(Study[SpecT]):
     def is_random(self) -> bool:
         return bool(self.parameters.drawn)
 
+    @property
+    def design(self) -> Design:
+        table, points = self.parameters.table, self.parameters.grid_points
+        if table is None:
+            return Design(points)
+        return Design(points, table.rows, 1 < table.rows < self.total, table.weight)
+
+    def weighed(self, rows: Rows) -> Rows:
+        """With the column of weights, if the table has one."""
+        table = self.parameters.table
+        if not (table and table.weight and table.weights is not None):
+            return rows
+        weights = table.weights[rows.sample % table.rows]
+        return replace(rows, columns={**rows.columns, table.weight: weights})
+
     def describe(self) -> dict[str, list[str]]:
         model = (
             describe_model(self.spec, self.parameters) if isinstance(self.spec, ModelSpec) else {}
@@ -47,15 +63,17 @@ class ParameterStudy(Study[SpecT]):
             f"{name} stands under [parameters], where nothing uses it. To set the job's {name}, "
             "move it above the first [heading]."
             for name in stray
-        ] + self._on_repeated_rows()
+        ] + self._on_the_table()
 
-    def _on_repeated_rows(self) -> list[str]:
-        is_fresh = self.parameters.distributed or self.spec.has_own_randomness
-        if not self.parameters.table or is_fresh or self.spec.samples == 1:
+    def _on_the_table(self) -> list[str]:
+        if not (table := self.parameters.table):
             return []
+        if self.parameters.distributed or self.spec.has_own_randomness or self.spec.samples == 1:
+            return list(table.notes)
         return [
+            *table.notes,
             f"Each row of the table is computed {self.spec.samples:,} times with the same result, "
-            "which makes the intervals too narrow. Set samples = 1."
+            "which adds nothing. Set samples = 1.",
         ]
 
     def check_layout(self, remedy: str = "simplify it") -> None:

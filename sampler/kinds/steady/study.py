@@ -127,7 +127,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
     def compute(self, start: int, stop: int) -> Rows:
         drawn = self.parameters.draw(self.seed, start, stop)
         if self._is_verdict_only:
-            return self._verdicts(np.arange(start, stop), drawn)
+            return self.weighed(self._verdicts(np.arange(start, stop), drawn))
         states = self.sampler.states(drawn)
         found = self.sampler.screen(states.values)
         status = states.status.astype(np.uint8)
@@ -148,7 +148,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         columns |= self.sampler.derived(states.values)
         columns |= {"leading_real": leading.real, "leading_imag": np.abs(leading.imag)}
         traits = {"neutral": side == 0, "boundary": states.is_boundary}
-        return Rows(np.arange(start, stop), status, stability, columns, traits)
+        return self.weighed(Rows(np.arange(start, stop), status, stability, columns, traits))
 
     def _verdicts(self, samples: NDArray[np.int64], drawn: NDArray[np.float64]) -> Rows:
         """Nearly every finding is a verdict, and only the unclear rows need their eigenvalues."""

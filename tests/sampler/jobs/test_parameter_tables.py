@@ -87,7 +87,7 @@ def test_a_doubtful_table_is_refused_with_its_line(text, message):
 )
 def test_the_quick_reader_accepts_only_what_the_careful_one_reads_alike(delimiter, rows):
     text = "\n".join(delimiter.join(cells) for cells in [["n", "K", "a"], *rows])
-    table = CsvTable(text, ["K", "a"], None)
+    table = CsvTable(text, ["K", "a"], None, [])
     if quick := table._read_regular(["K"]):
         assert quick["K"].tolist() == table._read_by_row(["K"])["K"].tolist()
 

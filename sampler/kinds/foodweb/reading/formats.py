@@ -8,15 +8,14 @@ from typing import Any
 from sampler.core.errors import InputError, quote
 from sampler.core.spec import Files
 from sampler.jobs.text import decode, read_named
+from sampler.jobs.workbook import ZIP_MARK, read_workbook
 from sampler.kinds.foodweb.reading.frames import is_frame, read_frame
 from sampler.kinds.foodweb.reading.graphs import GML_START
 from sampler.kinds.foodweb.reading.limits import MOST_BYTES, check_text
-from sampler.kinds.foodweb.reading.lines import Sheet, split
+from sampler.kinds.foodweb.reading.lines import Sheet, split, to_lines
 from sampler.kinds.foodweb.reading.notes import Notes
 from sampler.kinds.foodweb.reading.pajek import PAJEK_START
-from sampler.kinds.foodweb.reading.workbook import read_workbook
 
-_ZIP = b"PK\x03\x04"
 # A format shows within this many letters of a file's start.
 _START_LETTERS = 1 << 16
 _UNREAD_SUFFIXES = {
@@ -71,8 +70,8 @@ def unpack(given: Any, notes: Notes, *, is_matrix: bool = False) -> Sheet | tupl
         marked = (form for mark, form in _UNREAD_MARKS.items() if given.content.startswith(mark))
         if form := _UNREAD_SUFFIXES.get(Path(given.name).suffix.lower()) or next(marked, None):
             raise _unread(form)
-        if given.content.startswith(_ZIP):
-            return read_workbook(given.content, notes)
+        if given.content.startswith(ZIP_MARK):
+            return Sheet(read_workbook(given.content, to_lines, notes.warn))
         given = _text_of(given.content, notes)
     check_text(given)
     start = given[:_START_LETTERS]

@@ -1,21 +1,14 @@
 """The cells of a DataFrame, as if it had been saved with its heading on line 1."""
 
-import numbers
 from typing import Any
 
+from sampler.jobs.workbook import to_cell
 from sampler.kinds.foodweb.reading.limits import MOST_CELLS, MOST_LINES, too_large
 from sampler.kinds.foodweb.reading.lines import Sheet, to_lines
 
 
 def is_frame(given: Any) -> bool:
     return hasattr(given, "columns") and hasattr(given, "itertuples")
-
-
-def to_cell(value: Any) -> str:
-    """A number keeps every bit, and a whole one is written as a name would be."""
-    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
-        return repr(float(value)).removesuffix(".0")
-    return "" if value is None else str(value)
 
 
 def read_frame(frame: Any, *, is_matrix: bool) -> Sheet:

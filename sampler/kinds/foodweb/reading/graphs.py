@@ -5,8 +5,8 @@ import warnings
 from typing import Any
 
 from sampler.core.errors import InputError, quote
+from sampler.jobs.workbook import to_cell
 from sampler.kinds.foodweb.reading.cells import is_value, weights_of
-from sampler.kinds.foodweb.reading.frames import to_cell
 from sampler.kinds.foodweb.reading.headings import weight_column
 from sampler.kinds.foodweb.reading.limits import (
     MOST_GRAPH_BYTES,

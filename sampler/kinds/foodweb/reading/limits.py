@@ -12,8 +12,6 @@ MOST_CELLS = 5 * MOST_LINES
 MOST_BYTES = 40 << 20
 # NetworkX needs about a second for each MiB.
 MOST_GRAPH_BYTES = 16 << 20
-# A workbook takes about 50 bytes of XML for each cell.
-MOST_UNPACKED_BYTES = 100 << 20
 # A lumped species may be named by a list of all its members.
 MOST_NAME_LETTERS = 5000
 

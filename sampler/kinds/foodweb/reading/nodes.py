@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sampler.core.errors import InputError, LimitError, quote
+from sampler.jobs.workbook import to_cell
 from sampler.kinds.foodweb.reading.cells import check_marks, to_float
 from sampler.kinds.foodweb.reading.formats import unpack
-from sampler.kinds.foodweb.reading.frames import to_cell
 from sampler.kinds.foodweb.reading.headings import plain
 from sampler.kinds.foodweb.reading.limits import MOST_SPECIES
 from sampler.kinds.foodweb.reading.lines import Line, Sheet

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from sampler import InputError
 from sampler.jobs.reading import parse_study, read_study
+from sampler.jobs.workbook import MOST_UNPACKED_BYTES
 from sampler.kinds.foodweb.reading import limits
 
 EDGES = [["hare", "gräss", 1], ["fox", "hare", 2.5], ["fox", "gräss", 0.5]]
@@ -288,6 +289,6 @@ def test_what_is_too_large_is_refused_unread(tmp_path):
     with pytest.raises(InputError, match=r"web\.csv: .* 1,010,000 lines"):
         web_of({"csv": "a,b\n" * (limits.MOST_LINES + 1)})
     with zipfile.ZipFile(tmp_path / "web.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as file:
-        file.writestr("xl/workbook.xml", bytes(limits.MOST_UNPACKED_BYTES + 1))
+        file.writestr("xl/workbook.xml", bytes(MOST_UNPACKED_BYTES + 1))
     with pytest.raises(InputError, match="when unpacked"):
         web_of({"file": tmp_path / "web.xlsx"})
