@@ -8,6 +8,7 @@ from sampler.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from sampler.analysis.dynamics import bifurcations, trajectory
+    from sampler.analysis.fate_plots import plot_fates
     from sampler.analysis.figures import (
         plot_correlations,
         plot_histograms,
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "moments",
     "plot_correlations",
+    "plot_fates",
     "plot_histograms",
     "plot_sample",
     "plot_stable_share",
@@ -50,6 +52,7 @@ __getattr__ = lazy_names(
         "analysis.tables": ("correlations", "histograms", "moments", "stable_share"),
         "analysis.dynamics": ("bifurcations", "trajectory"),
         "analysis.sensitivity": ("interactions", "sensitivity"),
+        "analysis.fate_plots": ("plot_fates",),
         "analysis.species": ("species",),
         "analysis.figures": (
             "plot_correlations",

@@ -41,7 +41,7 @@ def follow(text, job_file, capsys):
 def test_the_readmes_model_gives_its_verdict_and_is_the_example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     follow((ROOT / "README.md").read_text().partition("## Your own model")[2], "mine.toml", capsys)
-    assert "A map of cycling" in Path("runs/mine/report.html").read_text()
+    assert "Fates over m and K" in Path("runs/mine/report.html").read_text()
     example = tomllib.loads(moduli("examples", "your-model").stdout)
     assert tomllib.loads(Path("mine.toml").read_text()) | {"name": "your-model"} == example
 

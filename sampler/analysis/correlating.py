@@ -2,16 +2,18 @@
 
 import functools
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
+from sampler.analysis import weighing
 from sampler.analysis.results import Results
 from sampler.core.study import Stability
 from sampler.statistics import estimates
+from sampler.statistics.drivers import is_dominated
 from sampler.statistics.estimates import Estimate
 from sampler.statistics.moments import Array, CoMoments
 from sampler.statistics.targets import STABLE, Target, parameters_of
-from sampler.statistics.variance import is_dominated
 
 # Fieller, Hartley and Pearson (1957): Fisher's z of Spearman's r is a little more variable.
 _SPEARMAN_VARIANCE = 1.06
@@ -62,6 +64,17 @@ def spearman(
             r = np.corrcoef([rankdata(values) for _, values in pair])[0, 1]
             found[name] = estimates.fisher(r, count, confidence, _SPEARMAN_VARIANCE)
     return found
+
+
+def of_units(
+    results: Results, target: Target, confidence: float, *, accepted_only: bool, is_ranked: bool
+) -> dict[str, Estimate] | None:
+    """For rows that have weights or share units; None if they were not kept."""
+    names = results.tally.parameters
+    seen = weighing.observed(results, replace(target, is_of_accepted=accepted_only), names)
+    if seen is None:
+        return None
+    return {name: seen.correlation(name, confidence, is_ranked=is_ranked) for name in names}
 
 
 def is_of_accepted_rows(results: Results, target: Target) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from sampler.analysis.log_ticks import LegibleAxes
 from sampler.core.study import ACCEPTED, Column, Stability
@@ -22,6 +23,12 @@ CLASS_COLOURS = {
     Stability.UNCLASSIFIED: GREY,
 }
 SHARE_COLOURS = "RdBu"
+# A black line on a white one shows on every colour of a map.
+ON_A_MAP: dict[str, Any] = {
+    "color": "black",
+    "linewidth": 1.3,
+    "path_effects": [withStroke(linewidth=3, foreground="white")],
+}
 
 _MOST_STATED, _LETTERS_IN_AN_INCH, _INCHES_OF_A_LINE = 40, 13, 0.18
 _TEX = re.compile(r"\\[A-Za-z]+")

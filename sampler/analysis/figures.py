@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sampler.analysis import drawing, tables
+from sampler.analysis import drawing, tables, weighing
 from sampler.analysis.binning import Binned, unskewed
-from sampler.analysis.outcomes import words_for
 from sampler.analysis.presentation import presentation_of
 from sampler.analysis.results import Results, RunSource
-from sampler.core.study import Stability
+from sampler.analysis.words import words_for
+from sampler.core.arrays import Floats
 from sampler.statistics.tally import HISTOGRAM_BINS
 from sampler.statistics.targets import STABLE, Target
 
@@ -44,6 +44,7 @@ def plot_histograms(
         binned = unskewed(tables.bin_by(results, split, {"columns": name}, HISTOGRAM_BINS)).central(
             64
         )
+        counts = weighing.counts(results, split, binned)
         for stability, word in (
             tables.shown_classes(results, split).items() if binned.counts.size else ()
         ):
@@ -52,7 +53,7 @@ def plot_histograms(
                 _class_label(results, word, split) if results.study.has_stability or split else None
             )
             style = {"edgecolor": colour, "facecolor": (colour, 0.2), "linewidth": 1.2}
-            axes.stairs(binned.counts[stability], binned.edges(0), fill=True, label=label, **style)
+            axes.stairs(counts[stability], binned.edges(0), fill=True, label=label, **style)
         if not binned.counts.size:
             drawing.say_empty(axes, "no values")
         axes.locator_params(nbins=4)
@@ -125,16 +126,16 @@ def plot_stable_share(
     if y is not None:
         figure, panels = drawing.panels(len(names), 3, (5.2, 3.9))
         for axes, name in zip(panels, names, strict=True):
-            _draw_map(
-                figure, axes, tables.bin_by(results, chosen, {"x": name, "y": y}, _MAP_BINS), label
-            )
+            binned = tables.bin_by(results, chosen, {"x": name, "y": y}, _MAP_BINS)
+            binned = binned.central(_bins_for(binned))
+            _draw_map(axes, binned, weighing.means(results, chosen, binned), label)
         return figure
     size = (2.6, 2.1) if len(names) > 2 else (4.2, 3)
     figure, panels = drawing.panels(len(names), 4, size, sharey=True)
     for axes, name in zip(panels, names, strict=True):
         binned = unskewed(tables.bin_by(results, chosen, {"x": name}, HISTOGRAM_BINS))
         binned = binned.central(_bins_for(binned))
-        table, centres = tables.share_table(binned), binned.centres(0)
+        table, centres = tables.share_table(results, chosen, binned), binned.centres(0)
         low, high = table.low.astype(float), table.high.astype(float)
         axes.fill_between(centres, low, high, color=drawing.BLUE, alpha=0.25, linewidth=0)
         middle = table["mean" if binned.is_of_a_number else "share"]
@@ -192,20 +193,15 @@ def _share_label(results: Results, target: Target | None) -> str:
     return f"mean of {_target_label(results, target)}"
 
 
-@np.errstate(invalid="ignore")  # an empty cell has no mean
-def _draw_map(figure: Figure, axes: Any, binned: Binned, label: str) -> None:
-    binned = binned.central(_bins_for(binned))
+def _draw_map(axes: Any, binned: Binned, means: Floats, label: str) -> None:
     style: dict[str, Any] = {"cmap": drawing.SHARE_COLOURS, "vmin": 0, "vmax": 1}
-    if binned.effects and binned.is_of_a_number:
-        count, style = binned.sizes, {"cmap": "viridis"}
-        means = binned.effects.centre + binned.effects.unit * binned.counts[1] / count
-    else:
-        count = binned.counts[Stability.STABLE] + binned.counts[Stability.UNSTABLE]
-        means = binned.counts[Stability.STABLE] / count
-    if count.any():
-        shown = np.ma.masked_where(count == 0, means).T
-        mesh = axes.pcolormesh(binned.edges(0), binned.edges(1), shown, rasterized=True, **style)
-        figure.colorbar(mesh, ax=axes, label=label + " (grey: no samples)" * (not count.all()))
+    if binned.is_of_a_number:
+        style = {"cmap": "viridis"}
+    if not (is_empty := np.isnan(means)).all():
+        mesh = axes.pcolormesh(binned.edges(0), binned.edges(1), means.T, rasterized=True, **style)
+        axes.figure.colorbar(
+            mesh, ax=axes, label=label + " (grey: no samples)" * bool(is_empty.any())
+        )
         axes.set_facecolor("#bbbbbb")
     else:
         drawing.say_empty(axes, "no classified samples")

@@ -31,8 +31,10 @@ class Frame:
         if not frame.columns.is_unique:
             repeated = frame.columns[frame.columns.duplicated()][0]
             raise InputError("run", f"this DataFrame has two columns {quote(repeated)}; keep one")
-        self._frame = frame
         self.study = _study_of(job, frame)
+        # Independent rows need no numbers of their own, but for those of a sample in detail.
+        self.is_numbered = "sample" in frame or self.study.design.has_repeats
+        self._frame = frame if self.is_numbered else frame.assign(sample=range(len(frame)))
         self._schema = schema_of(self.study)
         self.added = tuple(
             Column(name, Role.DETAIL, dtype="bool" if dtype.kind == "b" else "float64")
@@ -41,8 +43,12 @@ class Frame:
         )
         for column in self.added:
             self._schema = self._schema.append(pa.field(column.name, column.dtype))
-        self.names = [name for name in self._schema.names if name in frame]
-        self.require([STATUS, *[STABLE] * self.study.has_stability])
+        self.names = [name for name in self._schema.names if name in self._frame]
+        self.require(["sample", STATUS, *[STABLE] * self.study.has_stability])
+        self.require([*filter(None, [self.study.design.weight])])
+        self.samples = _array(self._frame, self._schema.field("sample")).to_numpy(
+            zero_copy_only=False
+        )
         for name, labels in self._labels().items():
             values = frame[name] if name == STATUS else frame[name].dropna()
             if len(strange := values[~values.isin(labels)]):
@@ -51,11 +57,11 @@ class Frame:
 
     def require(self, names: Sequence[str]) -> None:
         if dropped := [name for name in names if name not in self._frame]:
-            raise InputError(
-                "run",
-                f"this DataFrame lacks the column {quote(dropped[0])}, which is needed here; "
-                "keep it, or pass the run's folder",
-            )
+            raise _lacking(dropped[0])
+
+    def require_numbers(self) -> None:
+        if not self.is_numbered:
+            raise _lacking("sample")
 
     def tables(self, names: Sequence[str] | None = None) -> Iterator[pa.Table]:
         """The named columns, or all of the study's, in batches."""
@@ -70,6 +76,14 @@ class Frame:
     def _labels(self) -> dict[str, Sequence[str]]:
         named = {c.name: c.labels for c in self.study.columns if c.labels and c.name in self._frame}
         return {STATUS: self.study.statuses, **named}
+
+
+def _lacking(name: str) -> InputError:
+    return InputError(
+        "run",
+        f"this DataFrame lacks the column {quote(name)}, which is needed here; "
+        "keep it, or pass the run's folder",
+    )
 
 
 def _array(frame: pd.DataFrame, field: pa.Field) -> pa.Array:

@@ -1,17 +1,22 @@
 """What a kind of study adds to the figures and the report that all kinds share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sampler.analysis.drawing import state_values
 from sampler.analysis.results import Results
-from sampler.core.study import ACCEPTED, Study
+from sampler.core.arrays import Indices
+from sampler.core.study import ACCEPTED, Rows, Stability, Study
 from sampler.jobs.registry import presentation_class
+from sampler.statistics.fates import Fates
 
 StudyT = TypeVar("StudyT", bound=Study[Any])
 
@@ -53,6 +58,25 @@ class Presentation(ABC, Generic[StudyT]):
     @abstractmethod
     def parameters_of(self, row: pd.Series) -> dict[str, float]:
         """The sample's values by their labels, first those that differ between samples."""
+
+    @property
+    def fate_columns(self) -> list[str]:
+        """Those that `fates` needs."""
+        fates = Fates.of(self.study)
+        return fates.columns if fates else []
+
+    def fates(self, rows: Rows) -> tuple[Indices, Sequence[str]]:
+        """Each row's fate, as its place among some labels. Without regimes, that is its verdict."""
+        if fates := Fates.of(self.study):
+            return fates.codes(rows.columns), fates.labels
+        is_judged = rows.stability != Stability.UNCLASSIFIED
+        accepted = "neutral" if self.study.has_stability else ACCEPTED
+        labels = ["stable", "unstable", accepted, *self.study.statuses[1:]]
+        return np.where(is_judged, rows.stability, 2 + rows.status.astype(np.intp)), labels
+
+    def draw_boundaries(self, axes: Axes, x: str, y: str) -> list[Artist]:
+        """On a map of the fates over the job's two grids. Returns the legend's entries."""
+        return []
 
     def verdict(self) -> list[str]:
         """Sentences to follow the stable share, or to stand in for it."""

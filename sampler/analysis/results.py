@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sampler.analysis.frames import Frame
-from sampler.analysis.outcomes import kept_effects
+from sampler.analysis.outcomes import Outcome, is_whole, kept_effects
 from sampler.core.errors import InputError, quote
 from sampler.core.study import ACCEPTED, Column, Rows
 from sampler.core.suggestions import suggest
@@ -21,14 +21,25 @@ from sampler.runs.parts import from_table, to_table
 from sampler.runs.rows import EVERY_STATUS, Selection
 from sampler.runs.run import Run
 from sampler.runs.storage import Location
-from sampler.runs.streaming import effects_from, rows_with, with_outcomes
+from sampler.runs.streaming import effects_from, excerpt_from, rows_with, with_outcomes
 from sampler.runs.summary import findings_of
 from sampler.statistics.effects import Effects
+from sampler.statistics.excerpt import Excerpt, most_samples, turn_of
 from sampler.statistics.tally import Tally
-from sampler.statistics.targets import Target, main_targets, parameters_of, parse_target
+from sampler.statistics.targets import (
+    STABLE,
+    STATUS,
+    Target,
+    main_targets,
+    parameters_of,
+    parse_target,
+)
 
 if TYPE_CHECKING:
     from sampler.statistics.explaining import Layout
+
+# Where the footers' excerpt will not do, up to this many values are read from the rows: 64 MB.
+_MOST_VALUES_AT_HAND = 1 << 23
 
 
 class Results:
@@ -129,7 +140,31 @@ class Results:
         """Batches of every status, with what the target and `columns` need."""
         if not self.has_rows:
             raise InputError("target", self._why_not_kept(target))
-        names = [target.column, *(column.name for column in columns)]
+        return self._rows([target.column, *(column.name for column in columns)])
+
+    def outcome(self, target: Target) -> Outcome:
+        effects, names = self.effects(target), [target.column, *self.tally.parameters]
+        return Outcome(self.study, self.tally, target, effects, self.excerpt(names))
+
+    def excerpt(self, names: Sequence[str], *, generously: bool = False) -> Rows | None:
+        """All rows, or an even choice of them, with these columns; None if the run lacks them.
+
+        The footers have one. A larger one is read `generously`, or if rows are not independent.
+        """
+        names = [*names, *filter(None, [self.study.design.weight])]
+        self.require(names)
+        kept, generously = self.tally.excerpt.rows, generously or not self.study.design.is_plain
+        if kept and not set(names) <= {*kept.columns, STABLE, STATUS}:
+            kept = None
+        if not self.has_rows or (kept and (is_whole(self.tally, kept) or not generously)):
+            return kept
+        most = max(most_samples(self.study), generously * _MOST_VALUES_AT_HAND // (len(names) + 3))
+        return self._first_samples(self._rows(names), most).rows
+
+    def _first_samples(self, batches: Iterator[Rows], most: int) -> Excerpt:
+        return excerpt_from(self.study, batches, most)
+
+    def _rows(self, names: Sequence[str]) -> Iterator[Rows]:
         return rows_with(self.study, lambda n: self.batches(n, EVERY_STATUS), names, self.added)
 
     def _why_not_kept(self, target: Target) -> str:
@@ -180,8 +215,11 @@ class FrameResults(Results):
         from sampler.statistics.collecting import tally_batches  # it imports numba
 
         self._frame, self.study, self.added = frame, frame.study, frame.added
-        tally = tally_batches(self.study, self._every_column())
-        self.tally = dataclasses.replace(tally, samples=sum(tally.statuses.values()))
+        tally = tally_batches(
+            self.study, self._every_column(), self._reach(most_samples(self.study))
+        )
+        samples = np.unique(frame.samples) if self.study.design.has_repeats else frame.samples
+        self.tally = dataclasses.replace(tally, samples=len(samples))
 
     @property
     def run(self) -> Run:
@@ -209,17 +247,29 @@ class FrameResults(Results):
 
     def first_rows(self, most: int, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """The rows of the first `most` samples that the frame has."""
-        numbers = pa.concat_tables(self._frame.tables(["sample"]))["sample"].to_numpy()
-        last = int(np.unique(numbers)[:most][-1])
+        self._frame.require_numbers()
+        last = int(np.unique(self._frame.samples)[:most][-1])
         tables = self._frame.tables(columns and ["sample", *columns])
         first = pa.concat_tables(table.filter(pc.field("sample") <= last) for table in tables)
         return first.sort_by("sample").to_pandas()
 
     def rows_of(self, sample: int) -> pd.DataFrame:
         """One sample's rows; computed again if they were filtered out."""
+        self._frame.require_numbers()
         tables = (table.filter(pc.field("sample") == sample) for table in self._frame.tables())
         found = pa.concat_tables(tables)
         return (found or to_table(self.study, self.study.compute(sample, sample + 1))).to_pandas()
+
+    def _first_samples(self, batches: Iterator[Rows], most: int) -> Excerpt:
+        reach = self._reach(most)
+        return functools.reduce(Excerpt.merge, (Excerpt.of(self.study, b, reach) for b in batches))
+
+    def _reach(self, most: int) -> float:
+        """Among how many of the run's first samples the frame has `most` rows."""
+        if len(samples := self._frame.samples) <= most:
+            return np.inf
+        points = self.study.design.points
+        return points * float(np.partition(turn_of(samples, points), most)[most])
 
     def _every_column(self) -> Iterator[Rows]:
         """A dropped column is null here, and `require` keeps it from being reported so."""

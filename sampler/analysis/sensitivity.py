@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sampler.analysis.outcomes import Outcome
 from sampler.analysis.results import Results, RunSource
 from sampler.core.errors import InputError, LimitError
 from sampler.core.study import Axis, Column
-from sampler.statistics import variance
 from sampler.statistics.curves import curve_of
+from sampler.statistics.drivers import Driver, drivers
 from sampler.statistics.effects import Effects
+from sampler.statistics.pairs import Pair, pairs_of_rows, pairs_of_sums
 from sampler.statistics.tally import MOST_MAPPED_PARAMETERS, map_side
 from sampler.statistics.targets import parameters_of
 
@@ -25,6 +27,7 @@ def sensitivity(run: RunSource, target: str | None = None) -> pd.DataFrame:
     This is Sobol's first-order index, estimated from bins and corrected for their bias. It covers
     the rows of every status in which the target is not null. The shares add up to at most one if
     the parameters are independent in those rows; correlated ones each get the part that they share.
+    Beside a sweep, the other parameters are judged within its treatments.
 
     Args:
         run: The run's folder or URL, or a DataFrame from `sample` or `load`, filtered or not.
@@ -34,19 +37,15 @@ def sensitivity(run: RunSource, target: str | None = None) -> pd.DataFrame:
 
     Returns:
         One row for each parameter, the largest share first, with `first_order`, its 95% interval
-        from `low` to `high`, and the `count` of rows. Where the interval excludes zero, `shape`
-        says whether the target `rises`, `falls`, `peaks`, `dips` or otherwise `varies`. Where a
-        share does not exist or may be too low, `reason` says why. `attrs["target"]` names the
-        target.
+        from `low` to `high`, and the `count` of rows. Where an effect is sure, also with the other
+        parameters fixed, `shape` says whether the target `rises`, `falls`, `peaks`, `dips` or
+        otherwise `varies`. `reason` says why a share does not exist, may be too low, is shared
+        with another parameter, or holds only in some rows. `attrs["target"]` names the target.
     """
     results = Results.of(run)
-    chosen, study = results.target(target), results.study
-    found = variance.drivers(
-        results.effects(chosen), chosen.name, parameters_of(study), is_random=study.is_random
-    )
-    table = driver_table(found)
-    table.attrs["target"] = chosen.name
-    return table
+    outcome = results.outcome(results.target(target))
+    table = driver_table(drivers(outcome.data, parameters_of(results.study)))
+    return _with_caveats(table, outcome)
 
 
 def interactions(run: RunSource, target: str | None = None) -> pd.DataFrame:
@@ -70,30 +69,57 @@ def interactions(run: RunSource, target: str | None = None) -> pd.DataFrame:
     if len(columns) > MOST_MAPPED_PARAMETERS:
         limit = f"pairs are compared for at most {MOST_MAPPED_PARAMETERS} varying parameters"
         raise LimitError("run", f"{limit}; fix those that sensitivity finds idle")
-    pairs, effects = list(itertools.combinations(range(len(columns)), 2)), results.effects(chosen)
+    outcome = results.outcome(chosen)
+    if outcome.data.needs_rows:
+        found = pairs_of_rows(outcome.data, columns)
+    else:
+        found = _pairs_of_sums(results, outcome, columns)
+    index = pd.MultiIndex.from_tuples(list(found), names=["first", "second"])
+    names = ["second_order", "low", "high", "count", "reason"]
+    return _with_caveats(
+        pd.DataFrame([each.share for each in found.values()], index, names), outcome
+    )
+
+
+def driver_table(found: dict[str, Driver]) -> pd.DataFrame:
+    rows = [(*d.share[:3], d.shape, d.share.count, d.share.reason) for d in found.values()]
+    names = ["first_order", "low", "high", "shape", "count", "reason"]
+    return pd.DataFrame(rows, pd.Index(list(found), name="parameter"), names)
+
+
+def _with_caveats(table: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+    """Add what holds for the whole table to the `reason` of each row that has a number."""
+    target, effects, caveats = outcome.target, outcome.effects, []
+    if outcome.is_selected:
+        rows = effects.count + effects.missing
+        caveats.append(f"only among the {effects.count:,} of {rows:,} rows in which it is known")
+    if target.censored_at is not None and effects.high >= target.censored_at:
+        caveats.append(f"where {target.name} is not reached, it counts as {target.censored_at:g}")
+    if caveats and len(table):
+        said = table.reason.fillna("").map(lambda own: "; ".join(filter(None, [own, *caveats])))
+        table["reason"] = said.where(table.low.notna(), table.reason)
+    table.attrs["target"] = target.name
+    return table
+
+
+def _pairs_of_sums(
+    results: Results, outcome: Outcome, columns: list[Column]
+) -> dict[tuple[str, str], Pair]:
+    pairs, effects = list(itertools.combinations(range(len(columns)), 2)), outcome.effects
     if results.has_rows and pairs:
         from sampler.statistics.explaining import Layout  # it imports numba
 
         columns = [_by_rank(column, effects) for column in columns]
-        effects = results.effects_from_rows(chosen, Layout(columns, pairs=pairs, side=_SIDE))
+        effects = results.effects_from_rows(
+            outcome.target, Layout(columns, pairs=pairs, side=_SIDE)
+        )
     if len(effects.maps.groups) < len(pairs):
         raise InputError(
             "target",
             f"the run kept only statistics, and has too many parameters to keep their pairs for "
-            f'{chosen.name}; run it with store = "rows"',
+            f'{outcome.target.name}; run it with store = "rows"',
         )
-    found = variance.pair_shares(effects, chosen.name, columns, is_random=results.study.is_random)
-    index = pd.MultiIndex.from_tuples(list(found), names=["first", "second"])
-    names = ["second_order", "low", "high", "count", "reason"]
-    table = pd.DataFrame(list(found.values()), index, names)
-    table.attrs["target"] = chosen.name
-    return table
-
-
-def driver_table(found: dict[str, variance.Driver]) -> pd.DataFrame:
-    rows = [(*share[:3], shape, share.count, share.reason) for share, shape in found.values()]
-    names = ["first_order", "low", "high", "shape", "count", "reason"]
-    return pd.DataFrame(rows, pd.Index(list(found), name="parameter"), names)
+    return pairs_of_sums(replace(outcome.data, effects=effects), columns)
 
 
 def _by_rank(column: Column, effects: Effects) -> Column:

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sampler.analysis import correlating
+from sampler.analysis import correlating, weighing
 from sampler.analysis.binning import Binned, bin_one, bin_target, bin_two
 from sampler.analysis.outcomes import mean_of
 from sampler.analysis.results import Results, RunSource
 from sampler.core.errors import InputError, quote
 from sampler.core.fields import to_choice, to_number
-from sampler.core.study import Stability
+from sampler.core.study import ACCEPTED, Stability
 from sampler.statistics import estimates
 from sampler.statistics.estimates import STABLE
 from sampler.statistics.moments import Moments
@@ -53,6 +53,8 @@ def moments(
     if split:
         effects = results.effects(split, [results.column(n, any_number=True) for n in names])
         known, kept = effects.moments, effects.columns
+    if results.study.design.weight:
+        known, kept = weighing.moments(results, split, names), names
     for name in names:
         row: dict[str, Any] = {}
         reasons = []
@@ -92,7 +94,8 @@ def histograms(
     for name in chosen_columns(results, columns, default, any_number=bool(split)):
         binned = bin_by(results, split, {"columns": name}, bins)
         edges = binned.edges(0)
-        counts = {label: binned.counts[s] for s, label in shown_classes(results, split).items()}
+        weighed = weighing.counts(results, split, binned)
+        counts = {label: weighed[s] for s, label in shown_classes(results, split).items()}
         frames.append(
             pd.DataFrame({"column": name, "low": edges[:-1], "high": edges[1:], **counts})
         )
@@ -125,7 +128,15 @@ def correlations(
         is_ranked = to_choice(method, ("pearson", "spearman")) == "spearman"
     except ValueError as error:
         raise InputError("method", str(error)) from None
-    if is_ranked:
+    is_plain = results.study.design.is_plain
+    found = None
+    if not is_plain:
+        found = correlating.of_units(
+            results, chosen, confidence, accepted_only=is_accepted, is_ranked=is_ranked
+        )
+    if found is not None:
+        is_plain = True
+    elif is_ranked:
         found = correlating.spearman(results, chosen, confidence, accepted_only=is_accepted)
     elif is_accepted:
         found = estimates.correlations(results.tally, chosen.name, confidence)
@@ -133,6 +144,8 @@ def correlations(
             warnings.warn(warning, stacklevel=2)
     else:
         found = correlating.pearson(results, chosen, confidence)
+    if not is_plain:
+        found = {name: weighing.without_interval(each) for name, each in found.items()}
     columns = ["r", "low", "high", "count", "reason"]
     return pd.DataFrame(list(found.values()), pd.Index(list(found), name="parameter"), columns)
 
@@ -167,7 +180,7 @@ def stable_share(
     results, confidence = Results.of(run), _check_confidence(confidence)
     chosen = share_target(results, target)
     binned = bin_by(results, chosen, {"x": x} if y is None else {"x": x, "y": y}, bins)
-    table = share_table(binned, confidence)
+    table = share_table(results, chosen, binned, confidence)
     return table.rename(columns={STABLE: "yes"}) if chosen and chosen.name != STABLE else table
 
 
@@ -187,6 +200,15 @@ def share_target(results: Results, given: Any) -> Target | None:
     if not results.study.has_stability:
         message = f"stability does not apply to kind {results.study.spec.kind}"
         raise InputError("run", f"{message}; give a target, such as {results.target(None).name!r}")
+    if results.tally.fates and (
+        others := sum(results.tally.statuses.values()) - results.tally.statuses[ACCEPTED]
+    ):
+        warnings.warn(
+            f"this is the stable share of the cycles alone, and leaves out {others:,} rows that "
+            "came to rest or had other fates. What a model settles to is stable, so ask for "
+            'target="regime=steady", or use plot_fates.',
+            stacklevel=3,
+        )
     return None
 
 
@@ -199,22 +221,25 @@ def split_by(results: Results, given: Any) -> Target | None:
     return replace(target, is_indicator=True, above=results.effects(target).centre)
 
 
-def share_table(binned: Binned, confidence: float = 0.95) -> pd.DataFrame:
+def share_table(
+    results: Results, target: Target | None, binned: Binned, confidence: float = 0.95
+) -> pd.DataFrame:
+    """Of the `target` that was binned, or without one of the accepted rows' stability."""
     stable = binned.counts[Stability.STABLE]
-    count = stable + binned.counts[Stability.UNSTABLE]
     table: dict[str, Any] = {}
     for dimension, index in enumerate(np.indices(stable.shape)):
         name, edges = binned.columns[dimension].name, binned.edges(dimension)
         table |= {f"{name}_low": edges[index.ravel()], f"{name}_high": edges[index.ravel() + 1]}
+    cells = binned.counts.reshape(len(binned.counts), -1).T
     if binned.effects and binned.is_of_a_number:
-        cells = binned.counts.reshape(len(binned.counts), -1).T
-        means = [mean_of(binned.effects, layers, confidence) for layers in cells]
-        estimated = pd.DataFrame(means, columns=["mean", "low", "high", "count", "reason"])
-        return pd.concat([pd.DataFrame(table), estimated], axis=1)
-    pairs = zip(stable.ravel().tolist(), count.ravel().tolist(), strict=True)
-    shares = [estimates.share(*pair, confidence) for pair in pairs]
-    estimated = pd.DataFrame(shares, columns=["share", "low", "high", "count", "reason"])
-    return pd.concat([pd.DataFrame(table | {"stable": stable.ravel()}), estimated], axis=1)
+        found = [mean_of(binned.effects, layers, confidence) for layers in cells]
+    else:
+        table[STABLE] = stable.ravel()
+        found = [estimates.share(yes, yes + no, confidence) for yes, no, _ in cells.tolist()]
+    if not results.study.design.is_plain:
+        found = weighing.by_bin(results, target, binned, found, confidence)
+    names = ["mean" if binned.is_of_a_number else "share", "low", "high", "count", "reason"]
+    return pd.concat([pd.DataFrame(table), pd.DataFrame(found, columns=names)], axis=1)
 
 
 def targets_of(results: Results) -> list[str]:

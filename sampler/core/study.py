@@ -18,7 +18,7 @@ from sampler.core.spec import Spec
 SpecT = TypeVar("SpecT", bound=Spec)
 
 ACCEPTED = "accepted"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MOST_BATCH_VALUES = 1 << 22
 
 
@@ -68,6 +68,10 @@ class Column:
     axis: Axis = field(default_factory=Axis)
     labels: tuple[str, ...] = ()  # of a column of names, whose values in `Rows` index these
     since: int = 1  # the first run folder format that has it
+    # A parameter that is measured on what was drawn, and follows whatever the user has set.
+    is_description: bool = False
+    # A time that is null in an accepted row was cut off at this one.
+    censored_at: float | None = None
 
 
 @dataclass(frozen=True)
@@ -106,8 +110,7 @@ class Words(NamedTuple):
 
     noun: str  # "Stability" rises with K
     plural: str  # 39% "are stable"
-    state: str  # "stable" for K from 1 to 2
-    opposite: str = ""  # "unstable" for K from 2 to 3; by default, "not" and the state
+    clause: str  # "The model cycles" for K above 3
 
 
 class Extent(NamedTuple):
@@ -116,6 +119,14 @@ class Extent(NamedTuple):
     rows: int
     low: float
     high: float
+
+
+class Facts(NamedTuple):
+    """What a study's remarks may speak of."""
+
+    extents: Mapping[str, Extent]  # of the columns that have statistics
+    traits: Mapping[str, float]  # the share of the accepted rows that have each
+    rows: Rows | None  # an even choice of the run's, if there is one
 
 
 class Design(NamedTuple):
@@ -147,7 +158,7 @@ class Study(ABC, Generic[SpecT]):
     meanings: Mapping[str, str]
     # What accepted rows are, and what it is to be one. "Accepted" by itself tells a reader nothing.
     subject = "accepted samples"
-    acceptance = Words("acceptance", "are accepted", "accepted")
+    acceptance = Words("acceptance", "are accepted", "Samples are accepted")
     has_stability: ClassVar[bool] = True
     # This many samples take little longer than one, so a smaller chunk would waste a worker.
     side_by_side: ClassVar[int] = 4
@@ -217,8 +228,13 @@ class Study(ABC, Generic[SpecT]):
         """Empty if too few samples can be computed again to tell."""
         return []
 
-    def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
-        """Sentences that complete the headline, from the columns that have statistics."""
+    @property
+    def remarked(self) -> tuple[str, ...]:
+        """The columns whose rows `remarks` needs, besides the parameters and the outcomes."""
+        return ()
+
+    def remarks(self, facts: Facts) -> list[str]:
+        """Sentences that complete the headline."""
         return []
 
     def advice(self, counts: Mapping[str, int], stable: int) -> list[str]:

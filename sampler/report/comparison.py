@@ -1,65 +1,74 @@
 """Runs side by side: how their jobs differ, and which conclusions they share."""
 
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from sampler.analysis.outcomes import Outcome, outcomes_of
+from sampler.analysis.words import words_for
 from sampler.core.study import ACCEPTED
 from sampler.report.blocks import Block, Heading, Items, Paragraph, Table
-from sampler.report.summarizing import summarize_run
+from sampler.report.causes import asked, named_drivers, worth_explaining
+from sampler.report.coexistence import FateShares
+from sampler.report.headline import with_own_sentence
+from sampler.report.summarizing import summarize
+from sampler.report.wording import effect, sentence
 from sampler.runs.run import Run
-from sampler.runs.summary import Interval, Summary
-from sampler.statistics import estimates
+from sampler.runs.streaming import with_outcomes
+from sampler.runs.summary import Interval, Summary, findings_of
+from sampler.statistics.estimates import Estimate
+from sampler.statistics.shapes import FALLS, RISES
+from sampler.statistics.targets import STABLE
 
-_LEADING_IN_EACH, _MOST_LEADING, _MOST_FATES = 3, 6, 8
+_LEADING_IN_EACH, _MOST_LEADING, _MOST_SHARES = 3, 6, 10
 _MOST_SETTING_LETTERS = 60
+_OPPOSITES = {RISES: FALLS, FALLS: RISES, "most": "few", "few": "most"}
 
 
 class _Entry(NamedTuple):
     label: str
     summary: Summary
     settings: dict[str, Any]
+    # The shares in its headline, by whom they are of and what those do.
+    shares: dict[tuple[str, str], Estimate]
+    outcomes: dict[str, Outcome]  # by their nouns
+
+
+class _Claim(NamedTuple):
+    words: str
+    wanted: str  # what a run must show for it to hold
+    found: list[str | None]  # in each run: empty if that is undecided, and None if not measured
 
 
 def compare(runs: Sequence[Run], labels: Sequence[str] = ()) -> list[Block]:
     """Without labels, runs are called after their folders."""
-    entries = [
-        _Entry(label, summarize_run(run, run.tally()), run.study.spec.settings())
-        for label, run in zip(labels or _labels(runs), runs, strict=True)
-    ]
+    entries = [_entry(label, run) for label, run in zip(labels or _labels(runs), runs, strict=True)]
     headlines = [f"{each.label}: {' '.join(each.summary.headline)}" for each in entries]
     blocks: list[Block] = [Heading("Jobs"), _differences(entries)]
-    blocks += [Heading("Headlines"), Items(headlines)]
-    # Whatever a model settles to is stable, so there the question is what it settles to.
-    if attractors := [entry for entry in entries if entry.summary.regimes]:
-        blocks += [Heading("What the samples settle to"), _fates(attractors)]
-    if others := [entry for entry in entries if not entry.summary.regimes]:
-        blocks += _stability(others)
+    blocks += [Heading("Headlines"), Items(headlines), Heading("Shares"), *_shares(entries)]
     if swept := [entry.label for entry in entries if entry.summary.swept]:
         blocks.append(Paragraph(f"The shares are over the whole sweep in {', '.join(swept)}."))
+    blocks += [*_correlations(entries), Heading("Conclusions"), *_conclusions(entries)]
     return [*blocks, Paragraph("Brackets hold 95% intervals.")]
 
 
-def _stability(entries: list[_Entry]) -> Iterator[Block]:
-    yield from (Heading("Shares"), *_shares(entries))
-    if leading := _leading_parameters([entry.summary for entry in entries]):
-        rows = [
-            [entry.label, *(_correlation(entry.summary.correlations.get(name)) for name in leading)]
-            for entry in entries
-        ]
-        yield from (Heading("Correlations with stability"), Table([["Run", *leading], *rows]))
-    if any(entry.summary.stable_share for entry in entries):
-        yield from (Heading("Conclusions"), *_conclusions(entries, leading))
-
-
-def _fates(entries: list[_Entry]) -> Table:
-    fates = list(dict.fromkeys(fate for entry in entries for fate in entry.summary.regimes))
-    rows = [["Run", "Samples", *fates[:_MOST_FATES]]]
-    for label, summary, _ in entries:
-        counts, total = summary.regimes, sum(summary.regimes.values())
-        shares = (estimates.share(counts.get(fate, 0), total) for fate in rows[0][2:])
-        rows.append([label, _samples(summary), *(_share(Interval.of(each)) for each in shares)])
-    return Table(rows)
+def _entry(label: str, run: Run) -> _Entry:
+    study, tally = run.study, run.tally()
+    findings, tally = findings_of(run, tally), tally and with_outcomes(run, tally)
+    summary, shares = summarize(study, tally, findings), {}
+    found = outcomes_of(study, tally) if tally else []
+    verdicts = [each for each in found if each.target.is_indicator and each.effects.count]
+    if tally and tally.fates:
+        by_target = FateShares(study, tally, verdicts).by_target
+        shares = {("samples", words_for(n, study).plural): each for n, each in by_target.items()}
+    for each in with_own_sentence(tally, verdicts) if tally else ():
+        is_of_accepted = each.target.name == STABLE or each.target.is_response
+        shares[study.subject if is_of_accepted else "samples", each.words.plural] = each.mean
+    outcomes = {
+        each.words.noun: each for each in (verdicts if tally and tally.fates else asked(verdicts))
+    }
+    return _Entry(label, summary, study.spec.settings(), shares, outcomes)
 
 
 def _samples(summary: Summary) -> str:
@@ -92,32 +101,51 @@ def _differences(entries: list[_Entry]) -> Table:
 
 
 def _shares(entries: list[_Entry]) -> list[Block]:
-    traits = {name: t.description for entry in entries for name, t in entry.summary.traits.items()}
-    rows = []
-    for label, summary, _ in entries:
-        accepted = estimates.share(summary.counts[ACCEPTED], sum(summary.counts.values()))
-        shares = [summary.stable_share]
-        shares += [
-            summary.traits[name].share if name in summary.traits else None for name in traits
-        ]
-        rows.append(
-            [
-                label,
-                _samples(summary),
-                f"{summary.counts[ACCEPTED]:,}"
-                + (f" ({accepted.value:.1%})" if accepted.count else ""),
-                *map(_share, shares),
-            ]
-        )
-    subject = _subject(entries)
-    header = ["Run", "Samples", *map(str.capitalize, [subject, "stable", *traits])]
-    legend = [f"{name.capitalize()}: {subject} that {words}." for name, words in traits.items()]
-    return [Table([header, *rows]), Items(legend)]
-
-
-def _subject(entries: list[_Entry]) -> str:
+    """A column for each share in a headline, and for each trait that no headline has."""
+    told = list(dict.fromkeys(words for entry in entries for words in entry.shares))[:_MOST_SHARES]
+    traits = {
+        name: trait.description
+        for entry in entries
+        for name, trait in entry.summary.traits.items()
+        if name not in entry.summary.outcomes and trait.count
+    }
     subjects = {entry.summary.subject for entry in entries}
-    return subjects.pop() if len(subjects) == 1 else "accepted samples"
+    subject = subjects.pop() if len(subjects) == 1 else "accepted samples"
+    rows = [
+        ["Run", "Samples", "Accepted", *(f"{whom.capitalize()} that {do}" for whom, do in told)]
+    ]
+    rows[0] += map(str.capitalize, traits)
+    for entry in entries:
+        summary = entry.summary
+        shares: list[Estimate | Interval | None] = [_share_of(entry, words) for words in told]
+        shares += [summary.traits[n].share if n in summary.traits else None for n in traits]
+        cells = [_share(each, summary.random) for each in shares]
+        rows.append([entry.label, _samples(summary), f"{summary.counts[ACCEPTED]:,}", *cells])
+    legend = [f"{name.capitalize()}: {subject} that {words}." for name, words in traits.items()]
+    return [Table(rows), Items(legend)]
+
+
+def _share_of(entry: _Entry, words: tuple[str, str]) -> Estimate | None:
+    """A headline leaves out a fate that never occurs, whose share is zero."""
+    if words in entry.shares:
+        return entry.shares[words] if entry.shares[words].value >= 0 else None
+    alike = (each for each in entry.outcomes.values() if each.words.plural == words[1])
+    return next((each.mean for each in alike if each.mean.value == 0), None)
+
+
+def _correlations(entries: list[_Entry]) -> Iterator[Block]:
+    # Whatever a model settles to is stable, so there stability has nothing to go with.
+    entries = [entry for entry in entries if not entry.summary.regimes]
+    if leading := _leading_parameters([entry.summary for entry in entries]):
+        rows = [
+            [entry.label, *(_correlation(entry.summary.correlations.get(name)) for name in leading)]
+            for entry in entries
+        ]
+        yield from (Heading("Correlations with stability"), Table([["Run", *leading], *rows]))
+        yield Paragraph(
+            "A correlation misses an effect that peaks or dips, and shows those of any parameters "
+            "that go along. The conclusions allow for both."
+        )
 
 
 def _leading_parameters(summaries: list[Summary]) -> list[str]:
@@ -131,51 +159,64 @@ def _leading_parameters(summaries: list[Summary]) -> list[str]:
     return sorted(comparable, key=lambda name: -votes[name])[:_MOST_LEADING]
 
 
-def _conclusions(entries: list[_Entry], leading: list[str]) -> list[Block]:
-    silent = [entry.label for entry in entries if entry.summary.stable_share is None]
-    left_out = Paragraph(
-        f"Left out, having no sample that is stable or unstable: {', '.join(silent)}."
-    )
-    blocks: list[Block] = [left_out] if silent else []
-    entries = [entry for entry in entries if entry.summary.stable_share is not None]
-    shares = {entry.label: _side(entry.summary.stable_share, 0.5) for entry in entries}
-    claims = [(f"Most {_subject(entries)} are {{}}", ("stable", "unstable"), shares)]
-    for name in leading:
-        signs = {
-            entry.label: _side(entry.summary.correlations[name], 0)
-            for entry in entries
-            if name in entry.summary.correlations
-        }
-        claims.append((f"Stability {{}} with {name}", ("rises", "falls"), signs))
+def _conclusions(entries: list[_Entry]) -> list[Block]:
     shared, others = [], []
-    for sentence, words, sides in claims:
-        if not (side := next((side for side in sides.values() if side), 0)):
-            continue
-        claim = sentence.format(words[side < 0])
-        exceptions = [
-            f"{outcome} in {', '.join(labels)}"
-            for outcome, wanted in (("reversed", -side), ("undecided", 0), ("not measured", None))
-            if (labels := [entry.label for entry in entries if sides.get(entry.label) == wanted])
-        ]
+    for claim, wanted, found in itertools.chain(_majorities(entries), _effects(entries)):
+        exceptions: dict[str, list[str]] = {}
+        for entry, own in zip(entries, found, strict=True):
+            if own != wanted:
+                words = {_OPPOSITES.get(wanted): "reversed", "": "undecided", None: "not measured"}
+                exceptions.setdefault(words.get(own, f"it {own}"), []).append(entry.label)
         if exceptions:
-            tally = f"{list(sides.values()).count(side)} of {len(entries)} runs"
-            others.append(f"{claim} in {tally}; {'; '.join(exceptions)}.")
+            where = "; ".join(
+                f"{words} in {', '.join(labels)}" for words, labels in exceptions.items()
+            )
+            others.append(f"{claim} in {found.count(wanted)} of {len(entries)} runs; {where}.")
         else:
             shared.append(f"{claim}.")
+    blocks: list[Block] = [Paragraph("None holds in every run.")]
     if shared:
-        blocks += [Paragraph("These hold in every run:"), Items(shared)]
-    else:
-        blocks.append(Paragraph("None holds in every run."))
+        blocks = [Paragraph("These hold in every run:"), Items(shared)]
     return [*blocks, Paragraph("These do not:"), Items(others)] if others else blocks
 
 
-def _side(interval: Interval | None, threshold: float) -> int:
+def _majorities(entries: list[_Entry]) -> Iterator[_Claim]:
+    """A share that is pooled over a sweep supports none."""
+    for whom, do in dict.fromkeys(words for entry in entries for words in entry.shares):
+        found: list[str | None] = []
+        for entry in entries:
+            share = None if entry.summary.swept else _share_of(entry, (whom, do))
+            found.append(share and ("few", "", "most")[1 + _side(share, 0.5)])
+        if "most" in found:
+            yield _Claim(f"Most {whom} {do}", "most", found)
+        elif "few" in found and len(entries[0].shares) == 1:
+            yield _Claim(f"Fewer than half of the {whom} {do}", "few", found)
+
+
+def _effects(entries: list[_Entry]) -> Iterator[_Claim]:
+    """Those that a headline could name, each with the shape that it has there."""
+    named: dict[tuple[str, str], str | None] = {}
+    for entry in entries:
+        for outcome in worth_explaining(list(entry.outcomes.values()))[:_LEADING_IN_EACH]:
+            for name, driver in list(named_drivers(outcome).items())[:_LEADING_IN_EACH]:
+                named.setdefault((outcome.words.noun, name), driver.shape)
+    for (noun, name), shape in named.items():
+        drivers = (
+            e.outcomes[noun].drivers.get(name) if noun in e.outcomes else None for e in entries
+        )
+        found = [driver and (driver.shape or "") for driver in drivers]
+        yield _Claim(sentence(f"{noun} {effect(shape, name)}").removesuffix("."), str(shape), found)
+
+
+def _side(interval: Interval | Estimate | None, threshold: float) -> int:
     """1 or −1 if the whole interval lies above or below the threshold, else 0."""
-    return 0 if interval is None else (interval.low > threshold) - (interval.high < threshold)
+    return 0 if interval is None else int(interval.low > threshold) - int(interval.high < threshold)
 
 
-def _share(share: Interval | None) -> str:
-    return f"{share.value:.1%} ({100 * share.low:.1f}–{100 * share.high:.1f})" if share else "–"
+def _share(share: Interval | Estimate | None, is_random: bool) -> str:
+    if share is None:
+        return "–"
+    return f"{share.value:.1%}" + f" ({100 * share.low:.1f}–{100 * share.high:.1f})" * is_random
 
 
 def _correlation(r: Interval | None) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -10,15 +11,11 @@ from sampler.analysis import drawing, figures
 from sampler.analysis.outcomes import Outcome, outcomes_of
 from sampler.analysis.presentation import Section
 from sampler.analysis.results import Results
-from sampler.analysis.sensitivity import driver_table, interactions
-from sampler.core.errors import InputError
-from sampler.report.headline import worth_explaining
-from sampler.statistics.tally import MOST_MAPPED_PARAMETERS
+from sampler.analysis.sensitivity import driver_table
+from sampler.report.causes import named_drivers, worth_explaining
 from sampler.statistics.targets import treatments_of
 
-_MOST_OUTCOMES, _MOST_BARS, _MOST_CURVES, _MOST_PAIRS = 4, 15, 4, 8
-# Pairs come from the rows, and a report does not wait for more rows times pairs than this.
-_MOST_PAIRED_VALUES = 500_000_000
+_MOST_OUTCOMES, _MOST_BARS, _MOST_CURVES = 4, 15, 4
 
 
 def driver_sections(results: Results) -> Iterator[Section]:
@@ -42,7 +39,8 @@ def _explained(results: Results, outcome: Outcome) -> Iterator[Section]:
     text = (
         f"The share of the variance of {noun} that each parameter explains alone, in "
         f"{effects.count:,} rows. At 100%, that parameter would decide it."
-        f"{left_out} Lines are 95% intervals, and a bar is grey if its interval holds zero. "
+        f"{left_out} Lines are 95% intervals, and a bar is grey unless its effect is sure, also "
+        "with the other parameters fixed. "
         f'In Python, sampler.sensitivity(run, "{name}") gives these numbers.'
     )
     table = driver_table(outcome.drivers).rename(columns={"first_order": "share"})
@@ -50,40 +48,39 @@ def _explained(results: Results, outcome: Outcome) -> Iterator[Section]:
         f"What drives {noun}", text, _bars(results, outcome), table, repeats_headline=True
     )
     swept = [column.name for column in treatments_of(results.study)]
-    if leading := list(dict.fromkeys([*outcome.sure_drivers, *swept]))[:_MOST_CURVES]:
+    is_tied = any(driver.tie for driver in named_drivers(outcome).values())
+    if leading := list(dict.fromkeys([*swept, *named_drivers(outcome)]))[:_MOST_CURVES]:
         yield Section(
             f"How {noun} changes with each leading parameter",
-            "All other parameters vary as they do in the ensemble. Bands are 95% intervals.",
+            "All other parameters vary as they do in the ensemble. Bands are 95% intervals."
+            + " Some go together, so a curve also shows the effects of the others." * is_tied,
             figures.plot_stable_share(results, leading, target=name),
         )
 
 
 def _pairs(results: Results, outcome: Outcome) -> Iterator[Section]:
     noun, name, count = outcome.words.noun, outcome.target.name, len(results.tally.parameters)
-    if len(leading := list(outcome.sure_drivers)[:2]) == 2 and (
-        results.has_rows or len(outcome.effects.maps.groups) == count * (count - 1) // 2
+    # The map of the fates already shows all that this one would.
+    if (
+        not results.whole_tally.fates
+        and len(leading := list(named_drivers(outcome))[:2]) == 2
+        and (results.has_rows or len(outcome.effects.maps.groups) == count * (count - 1) // 2)
     ):
         figure = figures.plot_stable_share(results, *leading, target=name)
         yield Section(f"A map of {noun} over the two strongest parameters", figure=figure)
-    is_slow = results.has_rows and results.tally.samples * count**2 / 2 > _MOST_PAIRED_VALUES
-    if is_slow or not 2 <= count <= MOST_MAPPED_PARAMETERS:
-        return
-    try:
-        pairs = interactions(results, name)
-    except InputError:  # the run kept neither its rows nor these pairs
-        return
-    sure = [
-        pair for pair, low in pairs.low.items() if low > 0 and set(pair) <= set(outcome.drivers)
-    ]
+    sure = {
+        " and ".join(names): p.share for names, p in outcome.strongest_pairs.items() if p.is_sure
+    }
     if sure:
-        table = pairs.loc[sure[:_MOST_PAIRS]].rename(columns={"second_order": "share"})
-        table[["share", "low", "high"]] = table[["share", "low", "high"]].map("{:.1%}".format)
-        table.index = [" and ".join(pair) for pair in table.index]
+        table = pd.DataFrame(
+            [share[:3] for share in sure.values()], list(sure), ["share", "low", "high"]
+        )
         text = (
             f"The share of the variance of {noun} that a pair explains beyond its two separate "
-            "effects. Only pairs whose 95% interval excludes zero are listed."
+            "effects, for the strongest pairs that are beyond chance. In Python, "
+            f'sampler.interactions(run, "{name}") gives every pair.'
         )
-        yield Section("Parameters that act together", text, table=table)
+        yield Section("Parameters that act together", text, table=table.map("{:.1%}".format))
 
 
 def _bars(results: Results, outcome: Outcome) -> Figure:
@@ -94,7 +91,11 @@ def _bars(results: Results, outcome: Outcome) -> Figure:
     axes.barh(places, value, color=[drawing.BLUE if d.shape else "#bbbbbb" for _, d in shown])
     axes.hlines(places, low, high, color="black", linewidth=1)
     for place, end, (_, driver) in zip(places, high, shown, strict=True):
-        words = driver.shape or "no clear effect"
+        words = driver.shape or (
+            "only goes along with others"
+            if driver.tie and driver.is_associated
+            else "no clear effect"
+        )
         axes.annotate(words, (end, place), (5, 0), textcoords="offset points", va="center", size=9)
     axes.set_yticks(places, [drawing.label_of(results.column(name)) for name, _ in shown])
     axes.set(xlim=(0, min(1.2 * high.max(), 1) or 1), ylim=(len(shown) - 0.5, -0.5))

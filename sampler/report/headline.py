@@ -1,88 +1,120 @@
 """The sentences that answer a job's question, in the terminal, the report and the web page."""
 
 import itertools
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sampler.analysis.outcomes import Outcome, words_for
-from sampler.core.study import ACCEPTED, Extent, Study
-from sampler.report.treatments import by_treatment
-from sampler.report.wording import effect, interval, listed, percent, sentence
+from sampler.analysis.outcomes import Outcome
+from sampler.analysis.words import words_for
+from sampler.core.errors import quote
+from sampler.core.study import ACCEPTED, Extent, Facts, Study
+from sampler.report import grids
+from sampler.report.causes import asked, explanation, worth_explaining
+from sampler.report.coexistence import FateShares
+from sampler.report.grids import Point
+from sampler.report.treatments import compared
+from sampler.report.wording import interval, listed, percent, sentence
 from sampler.statistics.effects import YES
-from sampler.statistics.fates import EXTINCT, REGIME, UNDECIDED
+from sampler.statistics.fates import COEXIST, EXTINCT, REGIME, UNDECIDED, Fate
 from sampler.statistics.tally import Tally
 from sampler.statistics.targets import ANY_STABLE, IS_ACCEPTED, STABLE, treatments_of
 
-Point = Mapping[str, str | float]
-
-_MOST_OUTCOMES, _MOST_DRIVERS, _MOST_FATES, _MOST_POINTS = 4, 3, 6, 6
-# A lesser driver is named only if it explains this much, however sure it is.
-_WORTH_NAMING = 0.01
-_FEW_REJECTED = 0.02
-_POINTS = {
-    "fold": "a fold",
-    "transcritical": "a transcritical bifurcation",
-    "hopf": "a Hopf bifurcation",
-    "doubling": "a period doubling",
-    "torus": "a torus bifurcation",
-    "homoclinic": "a homoclinic bifurcation",
-}
-_WHAT_HAPPENS = {
-    "fold": "two steady states, or two cycles, meet and vanish",
-    "transcritical": "two states trade their stability, as when a species can first invade",
-    "hopf": "oscillations begin or end",
-    "doubling": "a cycle begins or ceases to repeat only every second turn",
-    "torus": "a cycle gains or loses a second rhythm",
-    "homoclinic": "a cycle runs into a saddle, or a loop of several, and ends",
+_MOST_OUTCOMES = 4
+_SETTLES = {
+    "steady": "comes to rest",
+    "cycle": "settles to a cycle",
+    "torus": "settles to a torus",
+    "chaos": "settles to chaos",
+    "heteroclinic": "approaches a heteroclinic cycle",
+    "unbounded": "grows without bound",
 }
 
 
 def headline(
-    study: Study[Any], tally: Tally, outcomes: Sequence[Outcome], points: Sequence[Point] | None
+    study: Study[Any],
+    tally: Tally,
+    outcomes: Sequence[Outcome],
+    traits: Mapping[str, float],
+    points: Sequence[Point],
 ) -> list[str]:
-    """The first sentence is the answer, and those after it say why."""
+    """The first sentence is the answer, and those after it say why.
+
+    Args:
+        study: The run's.
+        tally: The run's.
+        outcomes: Its main outcomes.
+        traits: The share of the accepted rows that have each trait.
+        points: A sweep's bifurcations.
+    """
     pooled = tally.pooled
     cells = zip(pooled.count.tolist(), pooled.low.tolist(), pooled.high.tolist(), strict=True)
     extents = dict(zip(tally.columns, itertools.starmap(Extent, cells), strict=True))
-    remarks = study.remarks(extents) if tally.statuses[ACCEPTED] else []
-    return _findings(study, tally, outcomes, points) + remarks
-
-
-def _findings(
-    study: Study[Any], tally: Tally, outcomes: Sequence[Outcome], points: Sequence[Point] | None
-) -> list[str]:
+    facts = Facts(extents, traits, tally.excerpt.rows)
+    remarks = study.remarks(facts) if tally.statuses[ACCEPTED] else []
     verdicts = [each for each in outcomes if each.target.is_indicator and each.effects.count]
-    if treatments := treatments_of(study):
-        drawn = set(tally.parameters) - {column.name for column in treatments}
-        explained = [o for o in worth_explaining(verdicts)[:1] if drawn & set(o.sure_drivers)]
-        return [
-            *_changes(points or (), [column.name for column in treatments]),
-            *by_treatment(study, tally, verdicts, worth_explaining(verdicts)),
-            *_explained(points or ()),
-            *map(_drivers, explained),
-            *(_undecided(tally) if study.is_random or len(treatments) > 1 else ()),
-        ]
     if study.total == 1 and sum(tally.statuses.values()) == 1:
-        return [_only_sample(study, tally, verdicts), *_hidden_stable_states(verdicts)]
-    shares = _regimes(study, tally) if tally.fates else _shares(study, tally, _asked(verdicts))
-    shares += _hidden_stable_states(verdicts)
+        return [_only_sample(study, tally, verdicts), *_hidden_stable_states(verdicts), *remarks]
+    if not treatments_of(study):
+        return [*_ensemble(study, tally, verdicts), *remarks, *_footnotes(study, tally)]
+    said = _sweep(study, tally, verdicts, points)
+    # Where no verdict changes, what the study remarks on is the sweep's finding.
+    is_uniform = not study.is_random and all(each.effects.is_constant for each in verdicts)
+    said = [*remarks, *said] if is_uniform else [*said, *remarks]
+    return [*said, *grids.bifurcations(study, points), *_footnotes(study, tally)]
+
+
+def with_own_sentence(tally: Tally, verdicts: Sequence[Outcome]) -> list[Outcome]:
+    """The verdicts whose shares a headline gives, besides those of the fates."""
+    if not tally.fates:
+        return asked(verdicts)
+    # An attractor's cycle is stable, so stability is news only where a rest is judged too.
+    return [
+        each
+        for each in verdicts
+        if each.target.column not in (REGIME, COEXIST)
+        and not each.target.name.endswith(EXTINCT)
+        and (each.target.name != STABLE or each.effects.count > tally.statuses[ACCEPTED])
+    ]
+
+
+def _ensemble(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> list[str]:
+    told = with_own_sentence(tally, verdicts)
     if tally.fates:
-        # An attractor's cycle is stable, so stability is news only where a rest is judged too.
-        told = (o for o in verdicts if o.target.column != REGIME and EXTINCT not in o.target.name)
-        shares += [
-            _share(study, tally, outcome)
-            for outcome in told
-            if outcome.target.name != STABLE or outcome.effects.count > tally.statuses[ACCEPTED]
+        said = FateShares(study, tally, verdicts).sentences()
+        said += [_share(study, tally, outcome) for outcome in told]
+    else:
+        said = _shares(study, tally, told) + _hidden_stable_states(verdicts)
+    explained = [each for each in worth_explaining(verdicts) if each.drivers][:_MOST_OUTCOMES]
+    causes = (explanation(each, says_if_none=each is explained[0]) for each in explained)
+    return [*said, *filter(None, causes)]
+
+
+def _sweep(
+    study: Study[Any], tally: Tally, verdicts: Sequence[Outcome], points: Sequence[Point]
+) -> list[str]:
+    treatments = treatments_of(study)
+    if not verdicts:
+        accepted, rows = tally.statuses[ACCEPTED], sum(tally.statuses.values())
+        names = listed([column.name for column in treatments])
+        return [
+            f"Over the sweep of {names}, {accepted:,} of {rows:,} rows {study.acceptance.plural}."
         ]
-    explained = [outcome for outcome in worth_explaining(verdicts) if outcome.drivers]
-    return [*shares, *map(_drivers, explained[:_MOST_OUTCOMES]), *_undecided(tally)]
-
-
-def _asked(verdicts: Sequence[Outcome]) -> list[Outcome]:
-    """Whether some state is stable is the question, and not whether the first one found is."""
-    has_several = any(each.target.name == ANY_STABLE for each in verdicts)
-    return [each for each in verdicts if not (has_several and each.target.name == STABLE)]
+    if not study.is_random:
+        return grids.on_the_grid(study, verdicts, points) + _hidden_stable_states(verdicts)
+    varying = worth_explaining(verdicts)
+    if not varying:
+        return [*_ensemble(study, tally, verdicts), "That is so in every treatment."]
+    together = [each for each in verdicts if each.target.name == COEXIST]
+    # Coexistence comes first, then the losses, and then the rest.
+    told = [*together, *sorted(varying, key=lambda each: not each.target.name.endswith(EXTINCT))]
+    told = list({each.target.name: each for each in told}.values())[:_MOST_OUTCOMES]
+    said = [
+        f"{each.words.clause} in {percent(each.mean.value)} of the samples, in every treatment."
+        if each.effects.is_constant
+        else compared(each, treatments)
+        for each in told
+    ]
+    return [*said, *filter(None, [explanation(varying[0], says_if_none=False)])]
 
 
 def _hidden_stable_states(verdicts: Sequence[Outcome]) -> list[str]:
@@ -93,90 +125,53 @@ def _hidden_stable_states(verdicts: Sequence[Outcome]) -> list[str]:
     return [f"{rows} a state that is not stable, although another with every population is."]
 
 
-def worth_explaining(outcomes: Sequence[Outcome]) -> list[Outcome]:
-    """Those that vary, and first among them those for which a parameter has a clear effect."""
-    varying = [each for each in _asked(outcomes) if not each.effects.is_constant]
-    verdicts = [each for each in varying if each.target.is_indicator and not _is_aside(each)]
-    verdicts = verdicts or [each for each in varying if each.target.is_indicator]
-    return sorted(verdicts or varying, key=lambda each: not each.sure_drivers)
-
-
-def _is_aside(outcome: Outcome) -> bool:
-    """Rest is what the other regimes leave, and a few rejections are no finding."""
-    if outcome.target.name == IS_ACCEPTED:
-        return outcome.mean.value > 1 - _FEW_REJECTED
-    return outcome.target.name == f"{REGIME}=steady"
-
-
-def _changes(points: Sequence[Point], swept: Sequence[str]) -> list[str]:
-    described: dict[str, None] = {}
-    for point in points:
-        # The parameter along which the point was located comes first, and then any others.
-        names = [name for name in point if name != "type"]
-        place, *others = (f"{n} = {point[n]:.6g}" for n in names if n in swept or n == names[0])
-        kind = _POINTS.get(str(point["type"]), point["type"])
-        described[f"{place} ({kind}{' where ' * bool(others)}{listed(others)})"] = None
-    shown = list(described)[:_MOST_POINTS]
-    if more := len(described) - len(shown):
-        shown.append(f"{more:,} more point{'s' * (more > 1)}")
-    return [f"The behaviour changes at {listed(shown)}."] if shown else []
-
-
-def _explained(points: Sequence[Point]) -> list[str]:
-    types = dict.fromkeys(str(point["type"]) for point in points[:_MOST_POINTS])
-    return [" ".join(f"At {_POINTS[each]}, {_WHAT_HAPPENS[each]}." for each in types)] * bool(types)
-
-
 def _only_sample(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> str:
     status = max(tally.statuses, key=tally.statuses.__getitem__)
-    is_stable = next((bool(o.mean.value) for o in verdicts if o.target.name == STABLE), None)
-    stability = "" if is_stable is None else "stable" if is_stable else "unstable"
+    means = {each.target.name: each.mean.value for each in verdicts}
+    stability = "" if STABLE not in means else "stable" if means[STABLE] else "unstable"
     if tally.fates and UNDECIDED not in tally.fates:
-        regime, _, lost = next(iter(tally.fates)).partition(" without ")
-        state = words_for(f"{REGIME}={regime}", study).state
-        what = "grows without bound" if regime == "unbounded" else f"settles to {state}"
-        what = f"loses {lost} and {what}" if lost else what
-        return f"The one sample {what}{f', which is {stability}' if stability else ''}."
+        regime, lost = Fate.named(next(iter(tally.fates)))
+        what = f"loses {lost} and {_SETTLES[regime]}" if lost else _SETTLES[regime]
+        what += f", which is {stability}" if stability else ""
+        if means.get(COEXIST):
+            return f"{words_for(COEXIST, study).clause}: the one sample {what}."
+        return f"The one sample {what}."
     verdict = f"is {stability}. Its status is {status}" if stability else f"has the status {status}"
     return f"The one sample {verdict}: {study.meanings[status]}."
 
 
-def _regimes(study: Study[Any], tally: Tally) -> list[str]:
-    """Each row counts once: under its losses if it has any, and else under its regime."""
-    fates: Counter[str] = Counter()
-    for fate, count in sorted(tally.fates.items()):
-        regime, _, lost = fate.partition(" without ")
-        then = words_for(f"{REGIME}={regime}", study).plural
-        if fate != UNDECIDED:
-            losing = f"lose {lost}" if regime == "steady" else f"lose {lost} and then {then}"
-            fates[losing if lost else then] += count
-    if not (decided := fates.total()):
-        return [f"None of the {tally.samples:,} samples has a decided regime."]
-    shown = fates.most_common(_MOST_FATES)
-    if rest := decided - sum(count for _, count in shown):
-        shown.append(("have other fates", rest))
-    shares = [f"{percent(count / decided)} {words}" for words, count in shown]
-    return [f"Of {decided:,} {'decided ' * (UNDECIDED in tally.fates)}samples, {listed(shares)}."]
-
-
-def _undecided(tally: Tally) -> list[str]:
-    if not (count := tally.fates.get(UNDECIDED)):
-        return []
-    share = percent(count / sum(tally.fates.values()))
-    return [
-        f"The regime is undecided in {count:,} of the samples ({share}); shares leave those out."
-    ]
+def _footnotes(study: Study[Any], tally: Tally) -> list[str]:
+    """How the shares were counted."""
+    said, design = [], study.design
+    if count := tally.fates.get(UNDECIDED):
+        share = percent(count / sum(tally.fates.values()))
+        said.append(
+            f"The regime is undecided in {count:,} of the samples ({share}), which shares omit."
+        )
+    if design.weight:
+        said.append(f"Shares are weighted by the table's column {quote(design.weight)}.")
+    if design.has_repeats and design.table_rows > 1 and tally.samples > design.table_rows:
+        said.append(
+            f"Intervals take the table's {design.table_rows:,} rows for the independent draws."
+        )
+    return said
 
 
 def _shares(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> list[str]:
-    accepted, rows = tally.statuses[ACCEPTED], sum(tally.statuses.values())
-    unit = "samples" if rows == tally.samples else "rows"
-    sentences = [_share(study, tally, o) for o in verdicts if o.target.name != IS_ACCEPTED]
-    if accepted == rows and sentences:
-        return sentences
-    counted = f"{accepted:,} of {rows:,} {unit} ({percent(accepted / rows)})"
-    counted = f"{counted if accepted else f'None of the {rows:,} {unit}'} {study.acceptance.plural}"
     others = {status: n for status, n in tally.statuses.items() if n and status != ACCEPTED}
+    sentences = [_share(study, tally, o) for o in verdicts if o.target.name != IS_ACCEPTED]
+    if not others and sentences:
+        return sentences
+    # A sample may have several accepted rows, and has only one of any other status.
+    samples, accepted = tally.samples, tally.samples - sum(others.values())
+    share = percent(accepted / samples)
+    if study.design.weight:
+        weighted = (each.mean.value for each in verdicts if each.target.name == IS_ACCEPTED)
+        share = next((f"{percent(value)} by weight" for value in weighted), f"{share} by number")
+    counted = f"{accepted:,} of {samples:,} samples ({share})"
+    counted = (
+        f"{counted if accepted else f'None of the {samples:,} samples'} {study.acceptance.plural}"
+    )
     if others:
         commonest = max(others, key=others.__getitem__)
         counted += f". The commonest other status is {commonest}: {study.meanings[commonest]}"
@@ -188,6 +183,8 @@ def _shares(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> lis
 
 def _share(study: Study[Any], tally: Tally, outcome: Outcome) -> str:
     share, accepted, rows = outcome.mean, tally.statuses[ACCEPTED], sum(tally.statuses.values())
+    if not share.value >= 0:
+        return f"The share that {outcome.words.plural} cannot be told: {share.reason}."
     unit = "samples" if rows == tally.samples else "rows"
     whom = f"{share.count:,} {study.subject}"
     if share.count != accepted:
@@ -197,24 +194,4 @@ def _share(study: Study[Any], tally: Tally, outcome: Outcome) -> str:
     elif share.count > accepted:
         whom += ", which include those at rest,"
     doubt = f" (95% interval {interval(share, 1)})" if study.is_random else ""
-    return f"{percent(share.value, 1)} of {whom} {outcome.words.plural}{doubt}."
-
-
-def _drivers(outcome: Outcome) -> str:
-    noun, sure = outcome.words.noun, list(outcome.sure_drivers.items())
-    if not sure:
-        shares = [driver.share for driver in outcome.drivers.values()]
-        if all(share.reason for share in shares):
-            return f"What drives {noun} cannot be told: {shares[0].reason}."
-        return f"No parameter alone has a clear effect on {noun}."
-    (name, (share, shape)), *lesser = sure[:_MOST_DRIVERS]
-    decimals = int(percent(share.low) == percent(share.high))
-    doubt = f" (95% interval {interval(share, decimals)})" if share.low < share.high else ""
-    first = f"{effect(shape, name)}, which explains {percent(share.value)}"
-    others = [
-        f"{effect(each.shape, name)} ({percent(each.share.value)})"
-        for name, each in lesser
-        if each.share.value >= _WORTH_NAMING
-    ]
-    rest = f". It also {listed(others)}" if others else ""
-    return sentence(f"{noun} {first} of its variance{doubt}{rest}")
+    return sentence(f"{percent(share.value, 1)} of {whom} {outcome.words.plural}{doubt}")

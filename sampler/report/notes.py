@@ -2,7 +2,7 @@
 
 from statistics import NormalDist
 
-from sampler.runs.findings import Findings
+from sampler.runs.findings import Findings, Halving
 
 # The chance that a run whose step is short enough is warned about it.
 _FALSE_ALARMS = 0.001
@@ -16,12 +16,8 @@ def notes_on(findings: Findings) -> list[str]:
             "The step was not checked, since the trajectories are too long to follow many again. "
             "Halve it to see whether the results hold."
         ]
-    sure = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / len(findings.halvings))
-    biased = {
-        quantity: each
-        for quantity, each in findings.halvings.items()
-        if abs(each.change) > max(sure * each.error, each.sampling_error)
-    }
+    count = len(findings.halvings)
+    biased = {name: each for name, each in findings.halvings.items() if is_biased(each, count)}
     if not biased:
         return []
     quantity = max(biased, key=lambda name: abs(biased[name].change) / biased[name].sampling_error)
@@ -31,3 +27,9 @@ def notes_on(findings: Findings) -> list[str]:
         f"{worst.change:+.2g}, and the sampling error is only {worst.sampling_error:.2g}. "
         "Shorten the step."
     ]
+
+
+def is_biased(halving: Halving, results: int) -> bool:
+    """Whether the step surely matters to this one of so many `results`."""
+    sure = NormalDist().inv_cdf(1 - _FALSE_ALARMS / 2 / results)
+    return abs(halving.change) > max(sure * halving.error, halving.sampling_error)

@@ -10,6 +10,7 @@ from sampler.analysis.presentation import Presentation, Section
 from sampler.analysis.results import Results
 from sampler.core.study import ACCEPTED
 from sampler.report.drivers import driver_sections
+from sampler.report.fates import fate_sections
 from sampler.report.summarizing import summarize
 from sampler.runs.summary import Summary
 from sampler.statistics.estimates import STABLE
@@ -27,6 +28,7 @@ def all_sections(results: Results, presentation: Presentation[Any]) -> Iterator[
     summary = summary_of(results)
     answers = [driver_sections(results) if summary.random else iter(()), presentation.sections()]
     # A sweep's diagram answers its question, and an ensemble's drivers do.
+    yield from fate_sections(results)
     for sections in answers[::-1] if summary.swept or presentation.leads else answers:
         yield from sections
     yield from _shared_figures(results, summary)
@@ -84,7 +86,7 @@ def _shared_tables(results: Results, summary: Summary) -> Iterator[Section]:
     if summary.regimes and summary.total > 1:
         fates = pd.DataFrame({"rows": summary.regimes})
         fates["share"] = (fates.rows / rows).map("{:.1%}".format)
-        yield Section("Rows by regime", table=fates)
+        yield Section("Rows by fate", table=fates)
     if summary.counts[ACCEPTED] and summary.total > 1:
         yield _moments(results, summary)
 
@@ -112,8 +114,7 @@ def shared_caveats(results: Results, summary: Summary) -> list[str]:
             caveats.append(f"With only {classified} classified samples, the intervals are rough.")
         caveats.append(
             "Each interval covers sampling error only. Of many, about one in twenty excludes zero "
-            "by chance. If two parameters are correlated, both are credited with the effect that "
-            "they have in common, so a share of the variance shows no cause by itself."
+            "by chance, so a driver is named only if it passes a test that allows for their number."
         )
     dominated = (tables.domination(results.tally, response) for response in results.tally.responses)
     return caveats + [warning for warning in dominated if warning]

@@ -7,7 +7,8 @@ import numpy as np
 
 from sampler.analysis import outcomes
 from sampler.core.study import ACCEPTED, Stability, Study
-from sampler.report.headline import headline, worth_explaining
+from sampler.report.causes import worth_explaining
+from sampler.report.headline import headline
 from sampler.report.notes import notes_on
 from sampler.runs.findings import Finder, Findings, find
 from sampler.runs.ledger import Ledger
@@ -16,8 +17,15 @@ from sampler.runs.run import Run
 from sampler.runs.streaming import with_outcomes
 from sampler.runs.summary import Driver, Interval, Outcome, Summary, Trait, findings_of
 from sampler.statistics import estimates
+from sampler.statistics.estimates import Estimate
 from sampler.statistics.tally import Tally
-from sampler.statistics.targets import main_targets, treatments_of
+from sampler.statistics.targets import (
+    STABLE,
+    main_targets,
+    of_accepted,
+    trait_column,
+    treatments_of,
+)
 
 
 def conclude(run: Run, ledger: Ledger, tally: Tally, finder: Finder = find) -> Summary:
@@ -44,6 +52,10 @@ def summarize(study: Study[Any], tally: Tally | None, findings: Findings | None 
     unstable = int(tally.classes[Stability.UNSTABLE]) if tally else 0
     samples = tally.samples if tally else 0
     stable_share = estimates.share(stable, stable + unstable)
+    traits = _traits(study, tally) if tally and counts[ACCEPTED] else {}
+    shares = {name: trait.share.value for name, trait in traits.items()}
+    if tally:
+        stable_share = _among_accepted(study, tally, STABLE, stable_share)
     return Summary(
         kind=study.spec.kind,
         name=study.spec.name,
@@ -55,14 +67,14 @@ def summarize(study: Study[Any], tally: Tally | None, findings: Findings | None 
         counts=counts,
         stable=stable,
         unstable=unstable,
-        stable_share=Interval.of(stable_share) if stable_share.count else None,
-        correlations=_strongest_first(tally) if tally else {},
-        traits=_traits(study, tally) if tally and counts[ACCEPTED] else {},
+        stable_share=Interval.of(stable_share) if stable_share.value >= 0 else None,
+        correlations=_strongest_first(study, tally) if tally else {},
+        traits=traits,
         means=_means(tally) if tally else {},
         notes=[*_incomplete(study, samples), *_mixed(study, tally), *study.warnings()]
         + [*notes_on(findings), *study.advice(counts, stable)]
         + (_lacking(study, found) if tally else []),
-        headline=headline(study, tally, found, findings.points) if tally else [],
+        headline=headline(study, tally, found, shares, findings.points or ()) if tally else [],
         subject=study.subject,
         meanings={status: study.meanings[status] for status in counts},
         swept=[column.name for column in treatments_of(study)],
@@ -87,9 +99,11 @@ def _outcome(found: outcomes.Outcome) -> Outcome:
 
 def _drivers(found: outcomes.Outcome) -> dict[str, Driver]:
     return {
-        name: Driver(first_order=Interval.of(share), shape=shape)
-        for name, (share, shape) in found.drivers.items()
-        if not math.isnan(share.value)
+        name: Driver(
+            first_order=Interval.of(each.share), shape=each.shape, reason=each.share.reason
+        )
+        for name, each in found.drivers.items()
+        if not math.isnan(each.share.value)
     }
 
 
@@ -104,8 +118,20 @@ def _lacking(study: Study[Any], found: list[outcomes.Outcome]) -> list[str]:
     ]
 
 
-def _strongest_first(tally: Tally) -> dict[str, Interval]:
-    found = estimates.correlations(tally, estimates.STABLE)
+def _among_accepted(study: Study[Any], tally: Tally, name: str, plain: Estimate) -> Estimate:
+    """The share of stability or of a trait's column, with the weights and the units allowed for."""
+    target, rows, seen = of_accepted(name), tally.excerpt.rows, None
+    if rows and not study.design.is_plain and name in (STABLE, *rows.columns):
+        seen = outcomes.observe(study, rows, target)
+    return outcomes.overall(study, tally, target.key, plain, seen, rows)
+
+
+def _strongest_first(study: Study[Any], tally: Tally) -> dict[str, Interval]:
+    found = estimates.correlations(tally, STABLE)
+    if not study.design.is_plain:
+        rows = tally.excerpt.rows
+        seen = rows and outcomes.observe(study, rows, of_accepted(STABLE))
+        found = {name: seen.correlation(name, 0.95) for name in found} if seen else {}
     known = [name for name, estimate in found.items() if not math.isnan(estimate.value)]
     known.sort(key=lambda name: -abs(found[name].value))
     return {name: Interval.of(found[name]) for name in known}
@@ -114,21 +140,28 @@ def _strongest_first(tally: Tally) -> dict[str, Interval]:
 def _means(tally: Tally) -> dict[str, float | None]:
     pooled = tally.pooled
     is_known = (pooled.count > 0) & (pooled.infinite == 0) & np.isfinite(pooled.mean)
-    cells = zip(tally.columns, pooled.mean.tolist(), is_known, strict=True)
+    means = pooled.mean
+    if tally.weighted:
+        sums = np.reshape(
+            [tally.weighted[of_accepted(name).key] for name in tally.columns], (-1, 2)
+        )
+        is_known &= sums[:, 1] > 0
+        means = sums[:, 0] / np.where(is_known, sums[:, 1], 1)
+    cells = zip(tally.columns, means.tolist(), is_known, strict=True)
     return {
         name: mean if known else None for name, mean, known in cells if name not in tally.parameters
     }
 
 
 def _traits(study: Study[Any], tally: Tally) -> dict[str, Trait]:
-    return {
-        name: Trait(
-            description=study.traits[name],
-            count=count,
-            share=Interval.of(estimates.share(count, tally.statuses[ACCEPTED])),
-        )
-        for name, count in tally.traits.items()
-    }
+    found = {}
+    for name, count in tally.traits.items():
+        plain = estimates.share(count, tally.statuses[ACCEPTED])
+        if (share := _among_accepted(study, tally, trait_column(name), plain)).value >= 0:
+            found[name] = Trait(
+                description=study.traits[name], count=count, share=Interval.of(share)
+            )
+    return found
 
 
 def _mixed(study: Study[Any], tally: Tally | None) -> list[str]:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from sampler.statistics.estimates import Estimate
 from sampler.statistics.shapes import DIPS, FALLS, PEAKS, RISES, VARIES
 
+# A threshold is told as one number if it is known within this share.
+_NARROW_GAP = 0.1
 _SHAPES = {
     RISES: "rises with {}",
     FALLS: "falls with {}",
@@ -30,6 +32,19 @@ def percent(share: float, decimals: int = 0) -> str:
 
 def interval(share: Estimate, decimals: int = 0) -> str:
     return f"{percent(share.low, decimals)} to {percent(share.high, decimals)}"
+
+
+def between(low: float, high: float, extent: float) -> str:
+    """The roundest number between two values or, if they are far apart, both of them.
+
+    A gap that holds zero is measured against the `extent` of all values, and any other by its ends.
+    """
+    if low < 0 < high and high - low < _NARROW_GAP**2 * extent:
+        return "about 0"
+    if high - low > _NARROW_GAP * max(abs(low), abs(high)):
+        return f"a value between {low:.3g} and {high:.3g}"
+    middles = (f"{(low + high) / 2:.{digits}g}" for digits in range(1, 18))
+    return f"about {float(next(each for each in middles if low <= float(each) <= high)):.15g}"
 
 
 def listed(items: Sequence[str]) -> str:

@@ -47,7 +47,7 @@ def to_table(study: Study[Any], rows: Rows) -> pa.Table:
         values = rows.columns[column.name]
         missing = np.isnan(values)
         if column.labels:
-            codes = pa.array(np.where(missing, 0, values).astype(np.int8), mask=missing)
+            codes = pa.array(np.where(missing, 0, values).astype(np.int32), mask=missing)
             arrays.append(pa.array(column.labels).take(codes))
             continue
         if column.dtype != "float64":
@@ -57,7 +57,7 @@ def to_table(study: Study[Any], rows: Rows) -> pa.Table:
 
 
 def from_table(study: Study[Any], table: pa.Table, more: Sequence[Column] = ()) -> Rows:
-    """The reverse of `to_table`, for those columns that `table` has. Rows are numbered afresh."""
+    """The reverse of `to_table`, for those columns that `table` has."""
 
     def floats(name: str, labels: Sequence[str] = ()) -> Any:
         values = pc.index_in(table[name], pa.array(labels)) if labels else table[name]
@@ -68,7 +68,8 @@ def from_table(study: Study[Any], table: pa.Table, more: Sequence[Column] = ()) 
     verdicts = floats("stable") if study.has_stability else np.full(len(table), np.nan)
     stability = np.nan_to_num(1 - verdicts, nan=Stability.UNCLASSIFIED).astype(np.uint8)
     status = floats("status", study.statuses).astype(np.uint8)
-    return Rows(np.arange(len(table)), status, stability, columns)
+    samples = floats("sample") if "sample" in names else np.arange(len(table))
+    return Rows(samples.astype(np.int64), status, stability, columns)
 
 
 def write_part(study: Study[Any], chunk: Chunk, file: IO[bytes]) -> None:

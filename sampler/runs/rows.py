@@ -64,7 +64,14 @@ def load(
         message = f"the run is incomplete: {done:,} of {opened.study.total:,} samples are done"
         warnings.warn(message, stacklevel=2)
     tables = [selection.schema.empty_table(), *selection.read(opened, parts)]
-    return _to_frame(pa.concat_tables(tables), opened.study)
+    table = pa.concat_tables(tables)
+    if done and not len(table) and selection.status == ACCEPTED:
+        warnings.warn(
+            f"none of the run's rows is accepted, which here means that "
+            f'{opened.study.meanings[ACCEPTED]}; load them with status="all"',
+            stacklevel=2,
+        )
+    return _to_frame(table, opened.study)
 
 
 class Selection:
@@ -74,7 +81,7 @@ class Selection:
         if study.spec.store != "rows":
             raise InputError("store", 'this run kept only statistics; run it with store = "rows"')
         try:
-            self._status = to_choice(status, (*study.statuses, EVERY_STATUS))
+            self.status = to_choice(status, (*study.statuses, EVERY_STATUS))
         except ValueError as error:
             raise InputError("status", str(error)) from None
         schema = schema_of(study)
@@ -106,8 +113,8 @@ class Selection:
                 ) from None
 
     def _narrow(self, table: pa.Table) -> pa.Table:
-        if self._status != EVERY_STATUS:
-            table = table.filter(pc.equal(table["status"], self._status))
+        if self.status != EVERY_STATUS:
+            table = table.filter(pc.equal(table["status"], self.status))
         return table.select(self._names).replace_schema_metadata(self.schema.metadata)
 
 

@@ -32,7 +32,9 @@ class Driver(BaseModel):
     first_order: Interval
     """The share of the outcome's variance that the parameter explains alone."""
     shape: str | None
-    """rises, falls, peaks, dips or varies; null if the share's interval holds zero."""
+    """rises, falls, peaks, dips or varies; null unless it is sure, with the others fixed."""
+    reason: str | None = None
+    """Why the share may be too low, or is not the parameter's own."""
 
 
 class Outcome(BaseModel):

@@ -17,6 +17,7 @@ from sampler.numerics.kernels.assembly import WIDTH
 from sampler.statistics import bounded_counting
 from sampler.statistics.counter import count_statuses, count_traits, moments_by_class, ranges_of
 from sampler.statistics.counting import NO_SUMS
+from sampler.statistics.excerpt import Excerpt
 from sampler.statistics.histograms import Bins, Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
 from sampler.statistics.tally import HISTOGRAM_BINS, MOST_MAPPED_PARAMETERS, PEAKS, Tally, map_side
@@ -100,6 +101,7 @@ class BoundedTally:
             histograms=Histograms(bins, np.arange(len(names))[:, np.newaxis], counts),
             maps=self._maps(bins),
             revisions=[self._study.revision],
+            excerpt=Excerpt(is_known=True),
         )
         effects = tally.effects_on_stability()
         no_logs = replace(effects.log_curves, bins=Bins.empty(len(names)))

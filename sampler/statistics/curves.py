@@ -68,13 +68,3 @@ def group_evenly(counts: Array, most: float, *, exact: bool) -> Grouping:
         return Grouping(starts, np.zeros(len(starts)))
     variances = second / sizes - centres**2 + (0 if exact else _EVEN_SPREAD)
     return Grouping(starts, np.clip(variances / np.gradient(centres) ** 2, 0, _EVEN_SPREAD))
-
-
-@np.errstate(all="ignore")
-def means_and_variances(sums: Array) -> tuple[Array, Array]:
-    """Of the target in each bin. A bin with one row borrows the others' variance."""
-    counts = sums[0]
-    means = sums[1] / np.maximum(counts, 1)
-    squares = np.maximum(sums[2] - sums[1] * means, 0)
-    pooled = squares.sum() / max(np.maximum(counts - 1, 0).sum(), 1)
-    return means, np.where(counts > 1, squares / (counts - 1), pooled)

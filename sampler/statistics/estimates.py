@@ -21,21 +21,21 @@ class Estimate(NamedTuple):
 
 
 def share(successes: int, count: int, confidence: float = 0.95) -> Estimate:
-    """With Wilson's score interval, which stays sound near 0 and 1."""
     if count == 0:
         return Estimate(reason="no samples")
-    z = _normal_quantile(confidence)
-    centre = (successes + z * z / 2) / (count + z * z)
-    radius = z * math.sqrt(successes * (count - successes) / count + z * z / 4) / (count + z * z)
-    low = 0.0 if successes == 0 else centre - radius
-    high = 1.0 if successes == count else centre + radius
-    return Estimate(successes / count, low, high, count)
+    return wilson(successes / count, count, confidence)._replace(count=count)
+
+
+def wilson(value: float, size: float, confidence: float = 0.95) -> Estimate:
+    """A share of `size` independent rows, with the interval that stays sound near 0 and 1."""
+    z = normal_quantile(confidence)
+    centre = (value * size + z * z / 2) / (size + z * z)
+    radius = z * math.sqrt(max(value * (1 - value), 0) * size + z * z / 4) / (size + z * z)
+    return Estimate(value, centre - radius if value else 0.0, centre + radius if value < 1 else 1.0)
 
 
 def mean(sums: Array, centre: float, unit: float, confidence: float = 0.95) -> Estimate:
     """With Student's interval, from the sums of the powers of (y − centre) / unit."""
-    from scipy.special import stdtrit
-
     count, total, squares = int(sums[0]), float(sums[1]), float(sums[2])
     if count == 0:
         return Estimate(reason="no samples")
@@ -43,7 +43,7 @@ def mean(sums: Array, centre: float, unit: float, confidence: float = 0.95) -> E
     if count == 1:
         return Estimate(value, count=1, reason="only one sample")
     error = unit * math.sqrt(max(squares - total * total / count, 0) / (count - 1) / count)
-    radius = float(stdtrit(count - 1, (1 + confidence) / 2)) * error
+    radius = student_quantile(confidence, count - 1) * error
     return Estimate(value, value - radius, value + radius, count)
 
 
@@ -94,14 +94,14 @@ def pearson(
     return estimates
 
 
-def fisher(r: float, count: int, confidence: float, variance: float = 1.0) -> Estimate:
+def fisher(r: float, count: float, confidence: float, variance: float = 1.0) -> Estimate:
     """r with the interval of Fisher's z, whose variance is `variance` / (count − 3)."""
     r = min(1.0, max(-1.0, r))
     if count <= 3:
-        return Estimate(r, -1.0, 1.0, count)
+        return Estimate(r, -1.0, 1.0, int(count))
     z = math.atanh(r) if abs(r) < 1 else r * math.inf
-    radius = _normal_quantile(confidence) * math.sqrt(variance / (count - 3))
-    return Estimate(r, math.tanh(z - radius), math.tanh(z + radius), count)
+    radius = normal_quantile(confidence) * math.sqrt(variance / (count - 3))
+    return Estimate(r, math.tanh(z - radius), math.tanh(z + radius), int(count))
 
 
 def _sums(moments: Moments, number: Number | None, column: int) -> tuple[int, float, float, float]:
@@ -116,5 +116,13 @@ def _sums(moments: Moments, number: Number | None, column: int) -> tuple[int, fl
     return int(classified.count), float(classified.squares), yy, xy
 
 
-def _normal_quantile(confidence: float) -> float:
+def normal_quantile(confidence: float) -> float:
+    """How many standard errors an interval of this level reaches to each side."""
     return NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+def student_quantile(confidence: float, freedom: float) -> float:
+    """The same, for an error that was estimated with these degrees of freedom."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(max(freedom, 1), (1 + confidence) / 2))

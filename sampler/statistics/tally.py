@@ -14,6 +14,7 @@ import numpy as np
 
 from sampler.core.study import Stability
 from sampler.statistics.effects import Effects
+from sampler.statistics.excerpt import Excerpt
 from sampler.statistics.histograms import Histograms
 from sampler.statistics.moments import Array, CoMoments, Moments
 
@@ -30,7 +31,7 @@ def map_side(parameters: int) -> int:
 
 @dataclass(frozen=True)
 class Tally:
-    """`samples`, `statuses`, `effects` and `fates` describe all rows, and the rest the accepted.
+    """`samples`, `statuses` and all from `effects` on describe all rows, the rest the accepted.
 
     Classes follow `Stability`.
     """
@@ -51,6 +52,10 @@ class Tally:
     # Parts of format 1 have neither of these, and so neither has a tally that includes one.
     effects: dict[str, Effects] = field(default_factory=dict)  # of parameters on main targets
     fates: dict[str, int] = field(default_factory=dict)
+    excerpt: Excerpt = field(default_factory=Excerpt)
+    # Where rows have weights: by a target's key, its weighted sum and the sum of those weights.
+    weighted: dict[str, Array] = field(default_factory=dict)
+    weighted_fates: dict[str, float] = field(default_factory=dict)
 
     def merge(self, later: Self) -> Self:
         return dataclasses.replace(
@@ -72,6 +77,9 @@ class Tally:
                 if target in later.effects
             },
             fates=add_counts(self.fates, later.fates) if self.fates and later.fates else {},
+            excerpt=self.excerpt.merge(later.excerpt),
+            weighted=add_counts(self.weighted, later.weighted),
+            weighted_fates=add_counts(self.weighted_fates, later.weighted_fates),
         )
 
     def effects_on_stability(self) -> Effects:
@@ -109,7 +117,7 @@ class Tally:
         return _decoder(cast(Hashable, cls))(json.loads(text))
 
 
-def add_counts(first: dict[str, int], second: dict[str, int]) -> dict[str, int]:
+def add_counts(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     return {name: first.get(name, 0) + second.get(name, 0) for name in first | second}
 
 

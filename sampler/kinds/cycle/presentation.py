@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sampler.analysis.presentation import Section
 from sampler.core.study import ACCEPTED
+from sampler.kinds.cycle.figures.boundaries import draw_boundaries
 from sampler.kinds.cycle.figures.portrait import Portrait
 from sampler.kinds.cycle.figures.sweeps import Sweeps
 
@@ -22,6 +25,11 @@ _LEAST_SPECTRUM = 4
 
 class CyclePresentation(Sweeps):
     shown_statuses = (ACCEPTED, "aperiodic", "equilibrium", "extinct")
+
+    def draw_boundaries(self, axes: Axes, x: str, y: str) -> list[Artist]:
+        if not (self.fate_columns and len(self.grids) == 2 and len(self.sweep)):
+            return []
+        return draw_boundaries(axes, self.study, self.sweep, x, y)
 
     def algebra(self) -> Iterator[Section]:
         samples = self.study.sampler.prepare(self.first_draws()).samples

@@ -13,7 +13,7 @@ from sampler.core.study import (
     Bifurcation,
     Column,
     Design,
-    Extent,
+    Facts,
     Role,
     Rows,
     Words,
@@ -27,6 +27,9 @@ from sampler.kinds.shared.coefficients import coefficient_columns
 from sampler.kinds.shared.guesses import guessed_only
 from sampler.kinds.shared.study import ParameterStudy, check_columns, without_clashes
 from sampler.kinds.shared.sweeps import Sweep, sweeps_of
+from sampler.report.ranges import Grid
+from sampler.statistics.fates import COEXIST, FATE, SURVIVORS, Fates
+from sampler.statistics.targets import treatments_of
 
 if TYPE_CHECKING:
     from sampler.kinds.cycle.bifurcations import Scan
@@ -63,7 +66,7 @@ class CycleStudy(ParameterStudy[CycleSpec]):
     statuses = tuple(status.name.lower() for status in Verdict)
     meanings = _MEANINGS
     subject = "cycles"
-    acceptance = Words("the chance of a cycle", "have a cycle", "a cycle", "no cycle")
+    acceptance = Words("the chance of a cycle", "have a cycle", "There is a cycle")
 
     def __init__(self, spec: CycleSpec) -> None:
         super().__init__(spec)
@@ -84,7 +87,8 @@ class CycleStudy(ParameterStudy[CycleSpec]):
 
     def columns_in_format(self, version: int) -> tuple[Column, ...]:
         # Format 2 took every variable that keeps positive for a population.
-        columns = self._columns(self.problem.roles.seems_positive)
+        roles = self.problem.roles
+        columns = self._columns(roles.seems_positive if version <= 2 else roles.is_population)
         return tuple(column for column in columns if column.since <= version)
 
     def _columns(self, is_population: Mask) -> tuple[Column, ...]:
@@ -104,7 +108,8 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         counted = (name for name, since in _REGIMES.items() if since <= self.format_version)
         regimes = [f"regime={name}" for name in counted if "regime" in added]
         extinctions = [name for name in added if name.endswith("_extinct")]
-        return (*(regimes or [f"status={ACCEPTED}"]), *extinctions, *super().outcomes)
+        together = [COEXIST] * (COEXIST in added and len(extinctions) > 1)
+        return (*(regimes or [f"status={ACCEPTED}"]), *extinctions, *together, *super().outcomes)
 
     @property
     def design(self) -> Design:
@@ -120,23 +125,51 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         used = [*system.velocities, *problem.diffusion, *problem.setting("forcing_period")]
         return guessed_only(system, guessed, used)
 
-    def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
-        period = extents["period"]
+    @property
+    def remarked(self) -> tuple[str, ...]:
+        if not (self.problem.is_forced and self.parameters.is_sweep):
+            return ()
+        return tuple(f"{name}_resonance" for name in self.problem.system.variables[:_MOST_REMARKED])
+
+    def remarks(self, facts: Facts) -> list[str]:
+        period = facts.extents["period"]
         if self.total == period.rows == 1:
             return [f"Its period is {period.low:.8g}."]
-        if not (self.problem.is_forced and self.parameters.is_sweep):
-            return []
-        names = self.problem.system.variables[:_MOST_REMARKED]
-        return [_on_resonance(name, extents[f"{name}_resonance"], period.rows) for name in names]
+        return [self._on_resonance(column, facts) for column in self.remarked]
+
+    def _on_resonance(self, column: str, facts: Facts) -> str:
+        name, frequencies, where = column.removesuffix("_resonance"), facts.extents[column], ""
+        if not frequencies.rows:
+            return f"The linear response of {name} has no resonance."
+        swept = [each.name for each in treatments_of(self)]
+        if frequencies.rows < facts.extents["period"].rows:
+            where = " on part of the grid"
+        if where and (rows := facts.rows) and swept:
+            has_one = np.where(rows.status == 0, ~np.isnan(rows.columns[column]), np.nan)
+            where = " " + Grid({each: rows.columns[each] for each in swept}).where(has_one)
+        ends = " to ".join(dict.fromkeys(f"{end:.3g}" for end in frequencies[1:]))
+        said = f"The linear response of {name} has a resonance"
+        if not where:
+            return f"{said} at an angular frequency of {ends}."
+        return f"{said}{where}. Its angular frequency is {ends}."
 
     def _outcome_columns(self, populations: list[str]) -> Iterator[Column]:
         if self.spec.model.find == "attractor":
-            labels = tuple(regime.name.lower() for regime in Regime)
+            labels = tuple(self._fates.regimes)
             yield Column("regime", Role.DETAIL, dtype="string", labels=labels, since=2)
             for name in populations:
                 yield Column(f"{name}_extinct", Role.DETAIL, dtype="bool", since=2)
             yield Column("lyapunov", symbol=r"\lambda_1", since=2)
             yield from (Column(f"{name}_invasion", Role.DETAIL, since=3) for name in populations)
+            yield Column(FATE, Role.DETAIL, dtype="string", labels=self._fates.labels, since=4)
+            if populations:
+                yield Column(SURVIVORS, Role.DETAIL, dtype="int64", since=4)
+                yield Column(COEXIST, Role.DETAIL, dtype="bool", since=4)
+
+    @cached_property
+    def _fates(self) -> Fates:
+        roles = self.problem.roles
+        return Fates([regime.name.lower() for regime in Regime], roles.names(roles.is_population))
 
     def _cycle_columns(self) -> Iterator[Column]:
         if self.spec.model.find == "all":
@@ -225,6 +258,15 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         found = self.sampler.sample(self.parameters.draw(self.seed, start, stop))
         missing = np.full(len(found["sample"]), np.nan)
         columns = {column.name: found.get(column.name, missing) for column in self.columns}
+        if self.spec.model.find == "attractor":
+            described = self._fates.described(
+                {n: found.get(n, missing) for n in self._fates.columns}
+            )
+            columns |= {
+                c.name: described[c.name]
+                for c in self.columns
+                if c.name in described and c.since > 1
+            }
         samples, status = found["sample"].astype(np.int64), found["status"].astype(np.uint8)
         side = found.get(SIDE_OF_STABILITY, missing).astype(float)
         if self.spec.model.find == "through-start":
@@ -233,14 +275,3 @@ class CycleStudy(ParameterStudy[CycleSpec]):
         stability = classify(side, (status > Verdict.EQUILIBRIUM).astype(np.uint8))
         traits = {name: columns[name] == 1 for name in self.traits}
         return self.weighed(Rows(start + samples, status, stability, columns, traits))
-
-
-def _on_resonance(name: str, frequencies: Extent, cycles: int) -> str:
-    if not frequencies.rows:
-        return f"The linear response of {name} has no resonance."
-    ends = dict.fromkeys(f"{end:.3g}" for end in (frequencies.low, frequencies.high))
-    where = f" at {frequencies.rows:,} of {cycles:,} grid points," * (frequencies.rows < cycles)
-    return (
-        f"The linear response of {name} has a resonance{where} at an angular frequency of "
-        f"{' to '.join(ends)}."
-    )

@@ -81,7 +81,8 @@ class FoodWebPresentation(ModelPresentation[FoodWebStudy]):
         figure, panels = drawing.panels(2, size=(4.9, 3.2))
         for axes, (x, other) in zip(panels, (names[:2], names[1::-1]), strict=True):
             binned = bin_two(self.results, other, x, 256)
-            table = tables.share_table(binned)[["share", "low", "high"]].to_numpy(float)
+            table = tables.share_table(self.results, None, binned)
+            table = table[["share", "low", "high"]].to_numpy(float)
             curves = list(
                 zip(binned.centres(0), table.reshape(*binned.counts.shape[1:], 3), strict=True)
             )

@@ -43,7 +43,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         "invalid": "an expression gives a setting a value outside its bounds",
     }
     subject = "webs"
-    acceptance = Words("the chance of a whole web", "are whole webs", "whole", "no whole web")
+    acceptance = Words("the chance of a whole web", "are whole webs", "The webs are whole")
     side_by_side = 1
 
     def __init__(self, spec: FoodWebSpec) -> None:
@@ -174,7 +174,7 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
         return (
             *self.parameters.columns(),
             *(
-                Column(name, Role.PARAMETER if name in drawn else Role.MEASURE)
+                Column(name, Role.PARAMETER if name in drawn else Role.MEASURE, is_description=True)
                 for name in STRUCTURE
             ),
             *filter(None, map(self._column_of_means, TRAITS)),
@@ -184,8 +184,9 @@ class FoodWebStudy(ParameterStudy[FoodWebSpec]):
     def _column_of_means(self, trait: str) -> Column | None:
         role = Role.PARAMETER if trait in self._traits.distributions else Role.MEASURE
         if trait in ELASTICITIES[:SWITCHING]:
-            return Column(f"mean_{trait}", role, rf"\langle\{trait}\rangle")
-        return None if trait in self.parameters.names else Column(f"mean_{trait}", role)
+            return Column(f"mean_{trait}", role, rf"\langle\{trait}\rangle", is_description=True)
+        is_shared = trait in self.parameters.names
+        return None if is_shared else Column(f"mean_{trait}", role, is_description=True)
 
     @property
     def seconds_per_sample(self) -> float:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sampler.core.study import ACCEPTED, Column, Extent, Role, Rows, Study, Words, classify
+from sampler.core.study import ACCEPTED, Column, Facts, Role, Rows, Study, Words, classify
 from sampler.kinds.fourier.spec import SCALES, FourierSpec
 from sampler.kinds.shared.coefficients import coefficient_columns, over_the_period, spectrum_of
+from sampler.report.wording import percent
 
 if TYPE_CHECKING:
     from sampler.kinds.fourier.sampling import Sampler
@@ -33,7 +34,7 @@ class FourierStudy(Study[FourierSpec]):
         "negative": "a scale function is not positive throughout the period",
         "collapsed": "its amplitude is below min_amplitude",
     }
-    acceptance = Words("acceptance", "are accepted as solutions of the moduli flow", "accepted")
+    acceptance = Words("acceptance", "are accepted as solutions of the moduli flow", "It is solved")
 
     def __init__(self, spec: FourierSpec) -> None:
         super().__init__(spec)
@@ -68,13 +69,18 @@ class FourierStudy(Study[FourierSpec]):
             Column("amplitude"),
         )
 
-    def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
+    def remarks(self, facts: Facts) -> list[str]:
         remarks = [
             "Here g_x is the elasticity of predation to prey, s_x that of prey growth, and each "
             "beta a rate for each individual."
         ]
-        if extents["min_scale"].high <= 0:
+        if facts.extents["min_scale"].high <= 0:
             remarks.append("No sample keeps those rates positive, as a real cycle does.")
+        elif (physical := facts.traits.get("physical", 1.0)) < 1:
+            remarks.append(
+                f"Only {percent(physical, 1)} of the accepted samples could be cycles of a real "
+                "population: the others have a negative rate, or have collapsed to an equilibrium."
+            )
         return remarks
 
     @property

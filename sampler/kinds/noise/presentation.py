@@ -1,6 +1,6 @@
 """The `noise` study in a report: survival, its decay rate, and the observables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,16 @@ from pandas.api.types import is_string_dtype
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.analysis.presentation import Section
-from sampler.core.study import ACCEPTED
+from sampler.core.arrays import Floats, Indices
+from sampler.core.study import ACCEPTED, Rows
 from sampler.kinds.noise.path_figure import path_figure
 from sampler.kinds.noise.study import EXTINCT, NoiseStudy
 from sampler.kinds.noise.survival import decay_rate, survival_curve
 from sampler.kinds.shared.figures import side_legends
 from sampler.kinds.shared.presentation import ModelPresentation
+from sampler.report.notes import is_biased
+from sampler.statistics.estimates import Estimate
+from sampler.statistics.observations import Observations
 
 # More curves in a panel could not be told apart.
 _MOST_CURVES = 7
@@ -73,11 +77,21 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
             yield Section("Observables", text, self._observables())
         yield from self._step_check()
 
+    @property
+    def fate_columns(self) -> list[str]:
+        return ["survived"]
+
+    def fates(self, rows: Rows) -> tuple[Indices, Sequence[str]]:
+        codes = np.where(rows.status == 0, rows.columns["survived"] == 0, 1 + rows.status)
+        return codes.astype(np.intp), ["survives", "dies out", *self.study.statuses[1:]]
+
     def caveats(self) -> list[str]:
         caveats = [
             *super().caveats(),
             f"The noise is meant in Itô's sense, and the time step is {self.study.spec.step:g}.",
         ]
+        if self.study.design.weight:
+            caveats.append("The observables' histograms, and who died, count all rows alike.")
         if self._used < self.study.total:
             caveats.append(f"The curves rest on the first {self._used:,} samples.")
         return caveats
@@ -93,10 +107,7 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
     def _survival(self) -> Iterator[Section]:
         horizon = self.study.spec.horizon
         rates = pd.DataFrame(
-            [
-                (*point, *decay_rate(rows.extinction_time.to_numpy(), horizon))
-                for point, rows in self._groups.items()
-            ],
+            [(*point, *self._decay_rate(rows)) for point, rows in self._groups.items()],
             index=range(1, len(self._groups) + 1),
             columns=[
                 *(c.name for c in self.grids),
@@ -111,7 +122,8 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
         figure, panels = drawing.panels(1 + has_sweep, size=(5.2, 3.3))
         times = np.linspace(0, horizon, 300)
         for index, (label, rows) in enumerate(self._curves.items()):
-            curve = survival_curve(rows.extinction_time.to_numpy(), times)
+            seen = self._observed(rows, rows.extinction_time.fillna(2 * horizon).to_numpy())
+            curve = survival_curve(seen, times, is_plain=self.study.design.is_plain)
             share, low, high = np.transpose([estimate[:3] for estimate in curve])
             style = drawing.line_style(index)
             panels[0].plot(times, np.where(share > 0, share, np.nan), label=label, **style)
@@ -127,10 +139,21 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
         side_legends(panels)
         yield Section("Survival", "Bands and lines are 95% intervals.", figure)
         text = (
-            "In the long run, the share that survives falls exponentially at this rate. It is "
-            "fitted to the later half of the extinctions, and allows for the survivors."
+            "The risk of extinction in a unit of time, late in the run. It is fitted to the later "
+            "half of the extinctions, and allows for the survivors. There is none where that risk "
+            "is seen to change, and it says nothing sure of times beyond the horizon."
         )
         yield Section("Decay rates", text, table=rates[:_MOST_TABLE_ROWS])
+
+    def _decay_rate(self, rows: pd.DataFrame) -> Estimate:
+        if not self.study.design.is_plain:
+            return Estimate(reason="each row of the table has a rate of its own")
+        return decay_rate(rows.extinction_time.to_numpy(), self.study.spec.horizon)
+
+    def _observed(self, rows: pd.DataFrame, values: Floats) -> Observations:
+        samples, design = rows["sample"].to_numpy(), self.study.design
+        weights = {name: rows[name].to_numpy() for name in [design.weight] if name}
+        return Observations.of(design, Rows(samples, 0 * samples, 0 * samples, weights), values)
 
     def _losses(self) -> Iterator[Section]:
         lost = pd.concat(self._groups.values()).get(EXTINCT)
@@ -142,10 +165,18 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
     def _step_check(self) -> Iterator[Section]:
         if checked := self.results.findings.halvings:
             headings = ["pairs", "change", "its standard error", "sampling error of the run"]
-            rows = [list(each.model_dump().values()) for each in checked.values()]
+            headings.append("the step is")
+            rows = [
+                [
+                    *each.model_dump().values(),
+                    "too long" if is_biased(each, len(checked)) else "fine",
+                ]
+                for each in checked.values()
+            ]
             text = (
                 "Some trajectories were followed again at half the step, with the same noise. The "
-                "step is short enough where the change is within either of the two errors."
+                "step is too long only where the change exceeds the run's sampling error, and is "
+                "also beyond chance, which takes over three of its own standard errors."
             )
             yield Section("The step", text, table=pd.DataFrame(rows, list(checked), headings))
 

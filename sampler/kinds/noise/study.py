@@ -10,13 +10,15 @@ import numpy as np
 
 from sampler.core.arrays import Floats
 from sampler.core.errors import InputError
-from sampler.core.study import ACCEPTED, Column, Extent, Role, Rows, Stability, StepChange, Words
+from sampler.core.study import ACCEPTED, Column, Facts, Role, Rows, Stability, StepChange, Words
+from sampler.kinds.noise import remarks
 from sampler.kinds.noise.problem import NoiseProblem
 from sampler.kinds.noise.spec import NoiseSpec
 from sampler.kinds.noise.step_check import missed_pulses
 from sampler.kinds.noise.step_convergence import LEAST_PAIRS, step_changes
 from sampler.kinds.shared.study import ParameterStudy, without_clashes
 from sampler.statistics.fates import FIXED
+from sampler.statistics.targets import treatments_of
 
 if TYPE_CHECKING:
     from sampler.kinds.noise.engine.traces import Trace
@@ -52,7 +54,7 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         "invalid": "its start lies outside its bounds, or a rate of diffusion is negative",
     }
     subject = "trajectories"
-    acceptance = Words("staying finite", "stay finite", "finite", "diverged")
+    acceptance = Words("staying finite", "stay finite", "Trajectories stay finite")
     has_stability = False
     has_time_step = True
     side_by_side = 32
@@ -84,14 +86,17 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
         fixations = [
             column
             for name in self.problem.ceilings
-            for column in (Column(name + FIXED, dtype="bool"), Column(f"{name}_fixation_time"))
+            for column in (
+                Column(name + FIXED, dtype="bool"),
+                Column(f"{name}_fixation_time", censored_at=self.spec.horizon),
+            )
         ]
         observed = (name for each in self.problem.observables for name in self.observations(each))
         return without_clashes(
             [
                 *self.parameters.columns(),
                 Column("survived", Role.RESPONSE, dtype="bool"),
-                Column("extinction_time"),
+                Column("extinction_time", censored_at=self.spec.horizon),
                 Column(EXTINCT, Role.DETAIL, dtype="string", labels=variables, since=2),
                 *fixations,
                 *map(Column, observed),
@@ -121,10 +126,30 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
     def warnings(self) -> list[str]:
         return [*super().warnings(), *self._missed_pulses]
 
-    def remarks(self, extents: Mapping[str, Extent]) -> list[str]:
-        if not self.problem.absorbing:
-            return []
-        return [f"To survive is to last until the horizon, t = {self.spec.horizon:g}."]
+    @property
+    def remarked(self) -> tuple[str, ...]:
+        return ("extinction_time", *(self.observations(name)[-1] for name in self._marks))
+
+    @property
+    def _marks(self) -> dict[str, float]:
+        return dict(self.spec.model.marks or {}) if self.spec.observation_times else {}
+
+    def remarks(self, facts: Facts) -> list[str]:
+        said, swept = [], [column.name for column in treatments_of(self)]
+        if self.problem.absorbing:
+            said.append(f"To survive is to last until the horizon, t = {self.spec.horizon:g}.")
+        if not (rows := facts.rows):
+            return said
+        if self.problem.absorbing and not self.parameters.drawn:
+            said += remarks.on_decay(rows, swept, self.spec.horizon)
+        for name, mark in self._marks.items():
+            time, values = (
+                self.spec.observation_times[-1],
+                rows.columns[self.observations(name)[-1]],
+            )
+            opening = f"At t = {time:g}, {name} is above its mark of {mark:.4g}"
+            said += remarks.on_mark(opening, rows, swept, self.design, values - mark)
+        return said
 
     def advice(self, counts: Mapping[str, int], stable: int) -> list[str]:
         if not (diverged := counts["diverged"]):

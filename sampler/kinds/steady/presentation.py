@@ -1,14 +1,17 @@
 """The `steady` study in a report: its Jacobian, its test functions and its bifurcations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sampler.analysis import drawing
 from sampler.analysis.presentation import Section
-from sampler.core.study import ACCEPTED
+from sampler.core.arrays import Indices
+from sampler.core.study import ACCEPTED, Rows, Stability
 from sampler.kinds.shared.diagrams import points_section
 from sampler.kinds.shared.figures import draw_eigenvalues
 from sampler.kinds.shared.presentation import ModelPresentation
@@ -16,8 +19,11 @@ from sampler.kinds.steady import hurwitz
 from sampler.kinds.steady.figures.diagrams import Diagrams, generalized_plane
 from sampler.kinds.steady.study import SteadyStudy
 from sampler.language.functions import Expr
+from sampler.statistics.fates import UNDECIDED
+from sampler.statistics.targets import ANY_STABLE
 
 _MOST_SHOWN_ENTRIES = 400
+_FATES = {"infeasible": "no state with every population", "unconverged": UNDECIDED}
 _DOUBTS = {
     "neutral": "are neutral, with an eigenvalue on the imaginary axis, and count as not stable",
     "invalid": "have impossible shares or turnovers, or a Jacobian that is not finite",
@@ -32,6 +38,21 @@ class SteadyPresentation(ModelPresentation[SteadyStudy]):
             with np.errstate(all="ignore"):
                 diagrams = list(self._diagrams())
             yield from diagrams
+
+    @property
+    def fate_columns(self) -> list[str]:
+        return [name for name in self.study.outcomes if name == ANY_STABLE]
+
+    def fates(self, rows: Rows) -> tuple[Indices, Sequence[str]]:
+        """As in the headline, a sample is stable if any of its states with every population is."""
+        codes, labels = super().fates(rows)
+        for name in self.fate_columns:
+            codes = np.where(rows.columns[name] == 1, Stability.STABLE, codes)
+        return codes, [_FATES.get(label, label) for label in labels]
+
+    def draw_boundaries(self, axes: Axes, x: str, y: str) -> list[Artist]:
+        with np.errstate(all="ignore"):
+            return Diagrams(self.study, [column.name for column in self.grids]).curves(axes, x, y)
 
     def algebra(self) -> Iterator[Section]:
         model = self.study.model

@@ -44,8 +44,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
     acceptance = Words(
         "the chance of a steady state with every population",
         "have a steady state with every population",
-        "a steady state",
-        "no steady state with every population",
+        "There is a steady state with every population",
     )
 
     def __init__(self, spec: SteadySpec) -> None:
@@ -60,7 +59,7 @@ class SteadyStudy(ParameterStudy[SteadySpec]):
         self.statuses = tuple(each.name.lower() for each in verdicts)
         self.traits = {"neutral": "have an eigenvalue on the imaginary axis, and so are not stable"}
         if not self.variables:
-            self.acceptance = Words("validity", "are valid models", "valid", "invalid")
+            self.acceptance = Words("validity", "are valid models", "The model is valid")
             self.meanings = self.meanings | {ACCEPTED: "it is a valid model of a steady state"}
         else:
             self.traits["boundary"] = "lack a population, because it started at zero"

@@ -36,14 +36,14 @@ def test_an_ensemble_leads_with_its_regimes_and_names_enrichment(tmp_path):
     summary, rows = computed(REGIMES, tmp_path), sampler.load(tmp_path, status="all")
     prey = 0.2 / (0.5 - 0.2 * rows.h)
     lost, cycling = rows.K.lt(prey), rows.K.gt(2 * prey + 1 / rows.h)
-    shares = {"cycle": cycling, "come to rest": ~lost & ~cycling, "lose P": lost}
-    said = {
-        w: int(n) for n, w in re.findall(r"(\d+)% (cycle|come to rest|lose P)", summary.headline[0])
-    }
+    shares = {"cycle": cycling, "come to rest": ~cycling, "lose P": lost}
+    said = re.findall(r"(\d+)% (cycle|come to rest|lose P)", " ".join(summary.headline[1:3]))
+    said = {words: int(number) for number, words in said}
     assert said == pytest.approx({w: 100 * is_so.mean() for w, is_so in shares.items()}, abs=0.7)
+    assert summary.headline[0].startswith(f"N and P coexist in {1 - lost.mean():.0%} of 2,000")
     assert sum(summary.regimes.values()) == 2000
-    assert summary.headline[1].startswith("Cycling rises with K,")
-    assert summary.headline[2].startswith("The loss of P falls with K,")
+    assert summary.headline[4].startswith("Cycling rises with K,")
+    assert summary.headline[5].startswith("The loss of P falls with K,")
     assert sampler.sensitivity(tmp_path).low["r"] == 0  # neither boundary depends on r
     terminal = describe(summary, "")
     assert terminal.splitlines()[2] == summary.headline[0] and "table share" not in terminal
@@ -80,7 +80,7 @@ def test_nothing_is_claimed_of_chance(tmp_path):
 def test_a_sweep_gives_its_outcome_by_treatment(tmp_path, monkeypatch):
     monkeypatch.setattr(SteadyStudy, "bifurcations", lambda _: None)
     assert computed(linear("g", g=GRID), tmp_path / "exact").headline == [
-        "Along the sweep: stable at g = -0.9 to -0.4; unstable at g = 0.1 to 1.1."
+        "The steady states are stable for g up to -0.4."
     ]
     job = linear("g + x", 400, g={"grid": [-0.8, 0, 2]}, x={"uniform": [0, 1]})
     first = computed(job, tmp_path / "drawn").headline[0]
@@ -93,24 +93,27 @@ def test_a_sweep_gives_its_outcome_by_treatment(tmp_path, monkeypatch):
 def test_a_trend_over_many_small_treatments_is_not_denied(tmp_path):
     """No two of these treatments differ surely, but together they show a trend."""
     job = linear("g + x", 6, g={"grid": [-0.9, -0.1, 40]}, x={"uniform": [0, 1]})
-    assert computed(job, tmp_path).headline[0].startswith("Stability ranges from")
+    assert computed(job, tmp_path).headline[0].startswith("Stability falls with g. It ranges")
 
 
-def test_bifurcations_lead_and_are_located_once(tmp_path, monkeypatch):
+def test_bifurcations_sharpen_a_range_and_are_located_once(tmp_path, monkeypatch):
     calls = []
     point = Bifurcation("fold", "g", 0.0, {})
     monkeypatch.setattr(SteadyStudy, "bifurcations", lambda _: calls.append(1) or [point])
     summary = computed(linear("g", g=GRID), tmp_path)
     assert summary.bifurcations == [{"type": "fold", "g": 0.0}]
-    assert summary.headline[0] == "The behaviour changes at g = 0 (a fold)."
+    assert summary.headline[:2] == [
+        "The steady states are stable for g below 0.",
+        "There is a bifurcation at g = 0 (fold).",
+    ]
     assert summary_of(Results.of(tmp_path)) == summary and len(calls) == 1
 
 
 @pytest.mark.parametrize(
     ("name", "changes", "words"),
     [
-        ("allee-fold", {}, r"k = (0\.02 to )?0\.(5|49)"),
-        ("enrichment", {"parameters.K": {"grid": [0.6, 5.1, 10]}}, "K = (1|0.6)"),
+        ("allee-fold", {}, r"for k below 0\.5\.$"),
+        ("enrichment", {"parameters.K": {"grid": [0.6, 5.1, 10]}}, r"coexist for K above 1\.$"),
         pytest.param(
             "two-patch-noise",
             {"samples": 20, "parameters.N": 100, "horizon": 300, "times": [10]},
@@ -122,7 +125,7 @@ def test_bifurcations_lead_and_are_located_once(tmp_path, monkeypatch):
 def test_no_example_leads_with_a_pooled_share_or_a_guess(tmp_path, name, changes, words):
     summary = computed(read_study(name, changes.items()).spec.as_job(), tmp_path)
     assert re.search(words, summary.headline[0])
-    assert not re.search(r"% of|\bside\b", " ".join(summary.headline))
+    assert not re.search(r"% of|\bside\b", summary.headline[0])
     assert "table share" not in describe(summary, "")
 
 
@@ -134,7 +137,8 @@ def test_stability_includes_a_forced_system_at_rest(tmp_path):
     assert summary.stable == np.sum(sampler.load(tmp_path, status="all").u > 0) < 40
     assert summary.outcomes["stable"].count == 40
     assert sampler.stable_share(tmp_path, "u", target="stable").stable.sum() == 40
-    assert sampler.stable_share(tmp_path, "u").stable.sum() == summary.stable
+    with pytest.warns(UserWarning, match="cycles alone"):
+        assert sampler.stable_share(tmp_path, "u").stable.sum() == summary.stable
     assert sampler.correlations(tmp_path, "stable")["count"]["u"] == 40
     assert any("at rest" in sentence for sentence in summary.headline)
 

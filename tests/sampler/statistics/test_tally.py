@@ -8,7 +8,7 @@ import scipy.stats
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from sampler.core.study import Column, Role, Rows, classify
+from sampler.core.study import Column, Design, Role, Rows, classify
 from sampler.statistics import estimates
 from sampler.statistics.collecting import tally_rows
 from sampler.statistics.tally import Tally
@@ -22,6 +22,8 @@ STUDY = SimpleNamespace(
     has_stability=True,
     outcomes=("stable", "z"),
     guesses=(),
+    remarked=(),
+    design=Design(),
     columns=(Column("x", Role.PARAMETER), Column("y", Role.PARAMETER), Column("z", Role.RESPONSE)),
 )
 

@@ -5,28 +5,38 @@ import functools
 import numpy as np
 import pytest
 
-from sampler.core.study import Axis, Column, Role, Rows
+from sampler.core.study import Axis, Column, Design, Role, Rows
+from sampler.statistics.drivers import TargetData, drivers
 from sampler.statistics.effects import Effects
 from sampler.statistics.explaining import Layout, collect_effects
+from sampler.statistics.observations import Observations
+from sampler.statistics.pairs import pairs_of_rows, pairs_of_sums
 from sampler.statistics.targets import Target
-from sampler.statistics.variance import drivers, pair_shares
 
 UNIT = Axis(is_bounded=True)
+BOTH_WAYS = pytest.mark.parametrize("from_rows", [False, True], ids=["sums", "rows"])
 
 
-def explain(x, y, axis=UNIT, cuts=()):
+def explain(x, y, axis=UNIT, cuts=(), from_rows=False):
     """The shares of a, b and c in y, and of the pairs (a, b) and (a, c)."""
     columns = [Column(name, Role.PARAMETER, axis=axis) for name in "abc"]
     target, layout = Target("y", "y", y.dtype == bool), Layout(columns, pairs=[(0, 1), (0, 2)])
-    pieces = []
-    for at in np.split(np.arange(len(y)), cuts):
+
+    def rows(at):
         values = dict(zip("abcy", np.vstack([x, y])[:, at], strict=True))
-        accepted = np.zeros(len(at), np.uint8)
-        pieces.append(collect_effects(target, layout, Rows(at, accepted, accepted, values)))
-    effects = functools.reduce(Effects.merge, pieces)
-    return tuple(each(effects, "y", columns, is_random=True) for each in (drivers, pair_shares))
+        return Rows(at, np.zeros(len(at), np.uint8), np.zeros(len(at), np.uint8), values)
+
+    every = np.arange(len(y))
+    pieces = (collect_effects(target, layout, rows(at)) for at in np.split(every, cuts))
+    seen = Observations.of(Design(), rows(every), 1.0 * y, target.is_indicator)
+    data = TargetData(
+        "y", functools.reduce(Effects.merge, pieces), seen if from_rows else None, from_rows
+    )
+    pairs = (pairs_of_rows if from_rows else pairs_of_sums)(data, columns)
+    return drivers(data, columns), {names: each.share for names, each in pairs.items()}
 
 
+@BOTH_WAYS
 @pytest.mark.parametrize(
     ("function", "truth"),
     [
@@ -36,11 +46,11 @@ def explain(x, y, axis=UNIT, cuts=()):
     ],
     ids=["sum", "corner", "step"],
 )
-def test_intervals_cover_and_are_not_idly_wide(function, truth):
+def test_intervals_cover_and_are_not_idly_wide(function, truth, from_rows):
     random, found = np.random.default_rng(1), []
     for _ in range(100):
         x = random.random((3, 1500))
-        alone, pairs = explain(x, function(*x))
+        alone, pairs = explain(x, function(*x), from_rows=from_rows)
         shares = [*(alone[name].share for name in "abc"), pairs["a", "b"], pairs["a", "c"]]
         found.append([share[:3] for share in shares])
     value, low, high = np.moveaxis(found, -1, 0)
@@ -86,6 +96,7 @@ def test_shares_depend_neither_on_chunks_nor_on_units(offset, unit):
     assert cut[1]["a", "c"][:4] == pytest.approx(whole[1]["a", "c"][:4], abs=1e-7)
 
 
+@BOTH_WAYS
 @pytest.mark.parametrize(
     ("shape", "function"),
     [
@@ -96,9 +107,9 @@ def test_shares_depend_neither_on_chunks_nor_on_units(offset, unit):
         ("varies", lambda a: np.sin(12 * a)),
     ],
 )
-def test_shapes(shape, function):
+def test_shapes(shape, function, from_rows):
     x = np.random.default_rng(6).random((3, 4000))
-    alone, _ = explain(x, function(x[0]) + 0.3 * x[1])
+    alone, _ = explain(x, function(x[0]) + 0.3 * x[1], from_rows=from_rows)
     assert (alone["a"].shape, alone["c"].shape) == (shape, None)
 
 

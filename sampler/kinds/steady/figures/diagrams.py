@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sympy
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -81,6 +83,16 @@ class Diagrams:
             )
         _legend(figure, [Patch(color=_STABLE, label="stable")], kinds)
         return figure
+
+    def curves(self, axes: Axes, x: str, y: str) -> list[Artist]:
+        """Draw the bifurcations over another map of two grids. Returns the legend's entries."""
+        fixed = {name: float(grid[0]) for name, grid in self._grids.items() if name not in (x, y)}
+        found = indicators.curves(self._spectrum([x, y], fixed), self._span(x), self._span(y))
+        handles: list[Artist] = []
+        for kind, lines in found.items():
+            style = drawing.ON_A_MAP | {"linestyle": _STYLES[kind]["linestyle"], "label": kind}
+            handles += [axes.plot(*line.T, **style)[0] for line in lines][:1]
+        return handles
 
     def _span(self, name: str) -> Floats:
         space: Any = np.geomspace if self._is_logarithmic(name) else np.linspace
