@@ -29,6 +29,7 @@ nav:
       - Noise: noise.md
   - Study the results:
       - Tables and figures: analysis.md
+      - What decides an outcome: drivers.md
       - The run folder: run-folder.md
   - Use a server or a cluster:
       - The service and its web page: service.md

@@ -56,7 +56,7 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path, monkeypatch, capsys)
     assert cycling.low["r"] == 0 < period.low["r"]
     # The lynx need m / (a (e - m h)) hares, and cycles begin at twice that plus 1 / (a h).
     assert list(names["points"].K) == pytest.approx([12.5, 37.5], abs=1e-7)
-    assert Path("cycling.pdf").read_bytes().startswith(b"%PDF")
+    assert Path("fates.pdf").read_bytes().startswith(b"%PDF")
     if not shutil.which("Rscript"):
         pytest.skip("all but the last step passed, and that needs R")
     Path("last.R").write_text(dict(blocks(text))["r"])

@@ -100,4 +100,8 @@ def _drivers(summary: "Summary") -> list[str]:
         for name, driver in list(outcome.drivers.items())[:_STRONGEST]
     ]
     heading = f"Share of the variance of {outcome.description} that each explains (95% interval):"
-    return _table(heading, rows, "<><<")
+    reasons = (outcome.drivers[name].reason for name, *_ in rows)
+    notes = [
+        line for each in filter(None, reasons) for line in textwrap.wrap(f"  ({each})", _WIDTH)
+    ]
+    return _table(heading, rows, "<><<") + notes

@@ -115,12 +115,11 @@ def _effects(outcome: Outcome, drivers: dict[str, Driver]) -> str:
             f"{between(*first.threshold, extent)}"
         )
     share = first.share
-    decimals = int(percent(share.low) == percent(share.high))
     amount = f"{percent(share.value)} of its variance"
     if share.high - share.value > 2 * (share.value - share.low) and share.reason:
         amount = f"at least {percent(share.low)} of its variance"
     elif share.low < share.high:
-        amount += f" (95% interval {interval(share, decimals)})"
+        amount += f" (95% interval {interval(share)})"
     others = [f"{effect(each.shape, name)} ({percent(each.share.value)})" for name, each in lesser]
     rest = f". It also {listed(others)}" if others else ""
     return f"{effect(first.shape, name)}, which explains {amount}{rest}"

@@ -26,7 +26,7 @@ def driver_sections(results: Results) -> Iterator[Section]:
     for outcome in chosen:
         yield from _explained(results, outcome)
         if outcome is chosen[0]:
-            yield from _pairs(results, outcome)
+            yield from _pairs(outcome)
 
 
 def _explained(results: Results, outcome: Outcome) -> Iterator[Section]:
@@ -58,16 +58,8 @@ def _explained(results: Results, outcome: Outcome) -> Iterator[Section]:
         )
 
 
-def _pairs(results: Results, outcome: Outcome) -> Iterator[Section]:
-    noun, name, count = outcome.words.noun, outcome.target.name, len(results.tally.parameters)
-    # The map of the fates already shows all that this one would.
-    if (
-        not results.whole_tally.fates
-        and len(leading := list(named_drivers(outcome))[:2]) == 2
-        and (results.has_rows or len(outcome.effects.maps.groups) == count * (count - 1) // 2)
-    ):
-        figure = figures.plot_stable_share(results, *leading, target=name)
-        yield Section(f"A map of {noun} over the two strongest parameters", figure=figure)
+def _pairs(outcome: Outcome) -> Iterator[Section]:
+    noun, name = outcome.words.noun, outcome.target.name
     sure = {
         " and ".join(names): p.share for names, p in outcome.strongest_pairs.items() if p.is_sure
     }

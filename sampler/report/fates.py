@@ -1,4 +1,4 @@
-"""The figure of the fates, with which the report of a job that has regimes begins."""
+"""The figures of the fates, with which most reports begin."""
 
 from collections.abc import Iterator
 
@@ -15,11 +15,13 @@ _HEIGHT_OF_A_STRIP = 2.2
 
 def fate_sections(results: Results) -> Iterator[Section]:
     tally = results.whole_tally
-    if len(tally.fates) < 2 or not tally.excerpt.rows or not (names := _leading(results)):
+    if len(tally.fates) == 1 or not tally.excerpt.rows or not (names := _leading(results)):
         return
     swept = {column.name for column in treatments_of(results.study)}
     is_exact = not results.study.is_random and swept <= set(names)
-    colours = "Each colour is what the model settles to, and whom it loses."
+    colours = "Each colour is what became of a sample."
+    if tally.fates:
+        colours = "Each colour is what the model settles to, and whom it loses."
     if len(names) == 2:
         mixed = (
             " The fates share each cell's area as they share its samples, while all else varies."
@@ -47,5 +49,9 @@ def _leading(results: Results) -> list[str]:
         for name, driver in named_drivers(outcome).items():
             if name in shares:
                 shares[name] += variance * driver.share.value
+        for names, (share, is_sure) in outcome.strongest_pairs.items():
+            for name in set(names) & set(shares) if is_sure else ():
+                shares[name] += variance * share.value / 2
     strongest = [name for name in sorted(shares, key=lambda name: -shares[name]) if shares[name]]
-    return [*swept, *strongest][:2] or list(shares)[:2]
+    # A job that varies only a few parameters is worth a look even if none is sure.
+    return [*swept, *strongest][:2] or list(shares)[: 2 * (len(shares) <= 2 and bool(tally.fates))]

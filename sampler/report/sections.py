@@ -28,7 +28,8 @@ def all_sections(results: Results, presentation: Presentation[Any]) -> Iterator[
     summary = summary_of(results)
     answers = [driver_sections(results) if summary.random else iter(()), presentation.sections()]
     # A sweep's diagram answers its question, and an ensemble's drivers do.
-    yield from fate_sections(results)
+    if results.whole_tally.fates or not (summary.swept or presentation.leads):
+        yield from fate_sections(results)
     for sections in answers[::-1] if summary.swept or presentation.leads else answers:
         yield from sections
     yield from _shared_figures(results, summary)
@@ -46,8 +47,9 @@ def _shared_figures(results: Results, summary: Summary) -> Iterator[Section]:
         targets = [STABLE, *[r for r in tally.responses[:1] if not tables.domination(tally, r)]]
         yield Section(
             "Correlations with stability",
-            "Blue bars favour stability and orange ones work against it. Lines are 95% intervals. "
-            "A correlation misses an effect that peaks or dips.",
+            "Blue bars go with stability, and orange ones with instability. Lines are 95% intervals. "
+            "A correlation misses an effect that peaks or dips, and is no cause: it also shows the "
+            "effects of any parameters that go along with this one.",
             figures.plot_correlations(results, targets),
             pd.concat({t: tables.correlations(results, t) for t in targets}, axis=1).pipe(_flat),
         )

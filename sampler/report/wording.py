@@ -7,6 +7,8 @@ from sampler.statistics.shapes import DIPS, FALLS, PEAKS, RISES, VARIES
 
 # A threshold is told as one number if it is known within this share.
 _NARROW_GAP = 0.1
+# Whole per cents would blur an interval that is narrower than this.
+_NARROW_INTERVAL = 0.025
 _SHAPES = {
     RISES: "rises with {}",
     FALLS: "falls with {}",
@@ -31,6 +33,8 @@ def percent(share: float, decimals: int = 0) -> str:
 
 
 def interval(share: Estimate, decimals: int = 0) -> str:
+    if share.high - share.low < _NARROW_INTERVAL:
+        decimals = max(decimals, 1)
     return f"{percent(share.low, decimals)} to {percent(share.high, decimals)}"
 
 

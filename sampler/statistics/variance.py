@@ -52,7 +52,9 @@ def share_of_variance(
     radius = student_quantile(confidence, cells.units - 1) * error + _ROUNDING
     # The estimate may fall below zero by chance, which the share itself cannot.
     high = max(binned, 0) + min(_JUMP * hidden, within) + radius
-    value, low, high = np.clip([binned + hidden, binned - radius, high], 0, 1).tolist()
+    # What is left unexplained has a smaller error when it is small by chance, as a count has.
+    low = binned - radius - radius**2 / (4 * max(1 - binned, radius))
+    value, low, high = np.clip([binned + hidden, low, high], 0, 1).tolist()
     return Estimate(value, low, high, cells.rows)
 
 

@@ -23,6 +23,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "torus": {"color": drawing.PURPLE, "linestyle": "--"},
     "homoclinic": {"color": drawing.BLUE, "linestyle": "-."},
 }
+_MOST_WHOLE_LINES, _FOOT = 5, 0.06
 _NAMES = {"hopf": "Hopf", "doubling": "period doubling"}
 _STATES = {"stable equilibrium": "-", "unstable equilibrium": ":"}
 
@@ -35,8 +36,11 @@ def draw_equilibria(axes: Axes, xs: Floats, values: Floats, growth: Floats) -> N
 
 
 def mark_sweep(axes: Axes, sweep: Sweep, points: Sequence[Bifurcation], label: str) -> None:
+    # Many whole lines would cover the diagram, so those only mark its foot.
+    top, width = (1.0, 0.8) if len(points) <= _MOST_WHOLE_LINES else (_FOOT, 1.5)
     for point in points:
-        axes.axvline(point.value, linewidth=0.8, zorder=0, **_MARKS[point.type])
+        style = _MARKS[point.type] | ({"linestyle": "-"} if top < 1 else {})
+        axes.axvline(point.value, ymax=top, linewidth=width, zorder=0, **style)
     axes.set_xscale("log" if sweep.is_logarithmic else "linear")
     axes.set(xlabel=label_of_name(sweep.name), ylabel=label, xlim=sweep.ends)
 

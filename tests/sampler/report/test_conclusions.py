@@ -32,7 +32,7 @@ def test_unbounded_growth_is_a_finding_and_its_pair_is_named(tmp_path):
         "equations": {"A": "A*(1 - A + a*B)", "B": "B*(1 - B + b*A)"},
         "start": {"A": 1, "B": 1},
     }
-    parameters = dict.fromkeys("ab", {"uniform": [0, 2]})
+    parameters = {name: {"uniform": [0, 2]} for name in "ab"}
     job = {"kind": "cycle", "seed": 1, "samples": 500, "model": model, "parameters": parameters}
     said, rows = computed(job, tmp_path).headline, sampler.load(tmp_path, status="all")
     grows = rows.a * rows.b > 1
