@@ -23,11 +23,11 @@ def fate_sections(results: Results) -> Iterator[Section]:
     if tally.fates:
         colours = "Each colour is what the model settles to, and whom it loses."
     if len(names) == 2:
-        mixed = (
-            " The fates share each cell's area as they share its samples, while all else varies."
-        )
-        call = f' In Python, sampler.plot_fates(run, "{names[0]}", "{names[1]}") draws this.'
-        text = colours + mixed * (not is_exact) + call
+        text = colours
+        if not is_exact:
+            text += " The fates share each cell's area as they share its samples,"
+            text += " while all else varies."
+        text += f' In Python, sampler.plot_fates(run, "{names[0]}", "{names[1]}") draws this.'
         yield Section(f"Fates over {names[0]} and {names[1]}", text, plot_fates(results, *names))
     if len(names) == 1 or not is_exact:
         text = f'{colours} In Python, sampler.plot_fates(run, "{names[0]}") draws this.'
@@ -43,15 +43,18 @@ def _leading(results: Results) -> list[str]:
     swept = [column.name for column in treatments_of(study)]
     shares = {column.name: 0.0 for column in parameters_of(study) if column.name not in swept}
     verdicts = [each for each in outcomes_of(study, tally) if each.target.is_indicator]
-    for outcome in worth_explaining(verdicts) if shares else ():
+    for outcome in worth_explaining(verdicts if shares else []):
         # An outcome counts by its variance, so that a rare one does not choose the axes.
         variance = outcome.mean.value * (1 - outcome.mean.value)
         for name, driver in named_drivers(outcome).items():
             if name in shares:
                 shares[name] += variance * driver.share.value
         for names, (share, is_sure) in outcome.strongest_pairs.items():
-            for name in set(names) & set(shares) if is_sure else ():
-                shares[name] += variance * share.value / 2
+            if is_sure:
+                for name in set(names) & set(shares):
+                    shares[name] += variance * share.value / 2
     strongest = [name for name in sorted(shares, key=lambda name: -shares[name]) if shares[name]]
+    if swept or strongest:
+        return [*swept, *strongest][:2]
     # A job that varies only a few parameters is worth a look even if none is sure.
-    return [*swept, *strongest][:2] or list(shares)[: 2 * (len(shares) <= 2 and bool(tally.fates))]
+    return list(shares) if len(shares) <= 2 and tally.fates else []
