@@ -21,13 +21,15 @@ def schema_of(study: Study[Any]) -> pa.Schema:
     fields = [("sample", "int64"), ("status", "string")]
     fields += [("stable", "bool")] if study.has_stability else []
     fields += [(column.name, column.dtype) for column in study.columns]
-    # Without this note, pandas reads a boolean with nulls as a column of objects.
-    booleans = [
-        {"name": name, "field_name": name, "pandas_type": "bool", "numpy_type": "boolean"}
+    # Without this note, the type that pandas gives a column depends on whether it has a null.
+    nullable = {name: "boolean" for name, dtype in fields if dtype == "bool"}
+    nullable |= {c.name: "Int64" for c in study.columns if c.dtype == "int64" and c.since > 1}
+    notes = [
+        {"name": name, "field_name": name, "pandas_type": dtype, "numpy_type": nullable[name]}
         for name, dtype in fields
-        if dtype == "bool"
+        if name in nullable
     ]
-    note = {"index_columns": [], "column_indexes": [], "columns": booleans}
+    note = {"index_columns": [], "column_indexes": [], "columns": notes}
     return pa.schema(fields, metadata={"pandas": json.dumps(note)})
 
 

@@ -4,7 +4,7 @@ import scipy.linalg
 import scipy.stats
 
 from sampler import InputError
-from sampler.kinds.noise.survival import decay_rate, survival_curve
+from sampler.kinds.noise.survival import decay_rate
 from tests.sampler.jobs.changes import example
 from tests.sampler.kinds.noise.models import simulate
 
@@ -45,7 +45,7 @@ def test_ornstein_uhlenbeck_with_forcing():
 def test_brownian_first_passage_is_exact_even_with_long_steps():
     rows = simulate({"x": 0}, [1], {"x": 0.8}, horizon=5, step=0.25)
     times = np.array([0.5, 1, 2.5, 5])
-    alive = [estimate.value for estimate in survival_curve(rows.extinction_time.to_numpy(), times)]
+    alive = [(~(rows.extinction_time <= time)).mean() for time in times]
     np.testing.assert_allclose(
         alive, 2 * scipy.stats.norm.cdf(1 / (0.8 * times**0.5)) - 1, atol=0.005
     )
@@ -111,10 +111,8 @@ def test_survival_decays_as_the_square_of_the_noise():
     rows = example(
         "lv-survival", samples=600, horizon=4000, step=0.05, parameters__Delta={"grid": [1, 2, 2]}
     )
-    slow, fast = (
-        decay_rate(each.extinction_time.to_numpy(), 4000).value for _, each in rows.groupby("Delta")
-    )
-    assert np.log2(fast / slow) == pytest.approx(2, abs=0.35)
+    long, short = rows.extinction_time.fillna(4000).groupby(rows.Delta).median()
+    assert np.log2(long / short) == pytest.approx(2, abs=0.2)
 
 
 @pytest.mark.slow

@@ -29,8 +29,7 @@ def test_a_sweep_is_called_stable_where_any_state_is(tmp_path):
 
     summary = computed({"kind": "steady", "model": ALLEE, "parameters": parameters}, tmp_path)
 
-    (along,) = (each for each in summary.headline if each.startswith("Along"))
-    assert "stable at" in along and "unstable" not in along and "no steady state" in along
+    assert summary.headline[0] == "There is a stable state with every population for h below 0.8."
 
 
 def test_a_chain_that_cannot_feed_its_top_predator_is_infeasible():
