@@ -90,6 +90,12 @@ def repeated_rows(random):
     return steady(random, lambda f: f.a + f.b + f.e > 1.5, 30, table, e=UNIT, y=UNIT)
 
 
+def resampled(random):
+    drawn = random.random((4, 150))[:, random.integers(150, size=3000)]
+    table = as_table(**dict(zip("abuv", drawn, strict=True)))
+    return steady(random, lambda f: f.a + f.b > 1, 1, table)
+
+
 def several_cycles(random):
     model = {"equations": {"x": "a + u + v - x", "y": "x - y"}, "start": {"x": 1, "y": 1}}
     job = {"kind": "cycle", "samples": 600, "parameters": dict.fromkeys("auv", UNIT)}
@@ -236,6 +242,9 @@ DESIGNS = {
         ),
         IDLE,
         RISES,
+    ),
+    "A table of 3,000 rows, resampled from 150": Design(
+        resampled, "stable", known("a", lambda a: a, EVEN), IDLE, RISES
     ),
     "600 draws with up to six cycles each": Design(
         several_cycles, "stable", known("a", lambda a: a, EVEN), IDLE, RISES

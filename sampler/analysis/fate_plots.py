@@ -101,6 +101,7 @@ def plot_fates(run: RunSource, x: str, y: str | None = None) -> Figure:
     columns = [results.column(name, field, any_number=True) for field, name in given.items()]
     if x == y:
         raise InputError("y", "must be another column than x")
+    results.check_fates()
     presentation, study = presentation_of(results), results.study
     rows = results.excerpt([*given.values(), *presentation.fate_columns], generously=True)
     if rows is None:

@@ -45,7 +45,7 @@ class Frame:
             self._schema = self._schema.append(pa.field(column.name, column.dtype))
         self.names = [name for name in self._schema.names if name in self._frame]
         self.require(["sample", STATUS, *[STABLE] * self.study.has_stability])
-        self.require([*filter(None, [self.study.design.weight])])
+        self.require(self.study.design.columns)
         self.samples = _array(self._frame, self._schema.field("sample")).to_numpy(
             zero_copy_only=False
         )

@@ -146,12 +146,12 @@ def is_whole(tally: Tally, rows: Rows | None) -> bool:
 
 def gain_of(study: Study[Any], tally: Tally, rows: Rows) -> float:
     """How many times as many units the run has as these of its rows."""
-    by_units = _units_in_run(study, tally) / len(np.unique(study.design.units_of(rows.sample)))
+    by_units = _units_in_run(study, tally) / int(study.design.units_of(rows).max() + 1)
     return max(min(by_units, sum(tally.statuses.values()) / len(rows.sample)), 1.0)
 
 
 def _units_in_run(study: Study[Any], tally: Tally) -> int:
-    rows = study.design.table_rows
+    rows = study.design.table_units
     return min(tally.samples, rows) if rows > 1 else tally.samples
 
 

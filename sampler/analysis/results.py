@@ -25,6 +25,7 @@ from sampler.runs.streaming import effects_from, excerpt_from, rows_with, with_o
 from sampler.runs.summary import findings_of
 from sampler.statistics.effects import Effects
 from sampler.statistics.excerpt import Excerpt, most_samples, turn_of
+from sampler.statistics.fates import COEXIST, FATE, SURVIVORS, Fates
 from sampler.statistics.tally import Tally
 from sampler.statistics.targets import (
     STABLE,
@@ -105,6 +106,9 @@ class Results:
             raise InputError(field, f"{name} has no statistics; read it with sampler.load")
         return columns[name]
 
+    def check_fates(self) -> None:
+        """Warn if the rows were chosen by their status, which decides their fates."""
+
     def check_sample(self, sample: Any) -> int:
         if not isinstance(sample, int | np.integer) or not 0 <= sample < self.study.total:
             message = f"must be a number from 0 to {self.study.total - 1:,}, not {quote(sample)}"
@@ -118,6 +122,12 @@ class Results:
         else:
             target = parse_target(self.study, given, self.added)
         self.require([target.column])
+        fates = Fates.of(self.study)
+        if target.column in (
+            STATUS,
+            *([FATE, SURVIVORS, COEXIST, *fates.columns] if fates else ()),
+        ):
+            self.check_fates()
         return target
 
     def effects(self, target: Target, columns: Sequence[Column] | None = None) -> Effects:
@@ -151,7 +161,7 @@ class Results:
 
         The footers have one. A larger one is read `generously`, or if rows are not independent.
         """
-        names = [*names, *filter(None, [self.study.design.weight])]
+        names = [*names, *self.study.design.columns]
         self.require(names)
         kept, generously = self.tally.excerpt.rows, generously or not self.study.design.is_plain
         if kept and not set(names) <= {*kept.columns, STABLE, STATUS}:
@@ -239,6 +249,16 @@ class FrameResults(Results):
 
     def require(self, names: Sequence[str]) -> None:
         self._frame.require(names)
+
+    def check_fates(self) -> None:
+        rows, total = sum(self.tally.statuses.values()), self.study.total
+        if self.tally.statuses[ACCEPTED] == rows and self.tally.samples < total:
+            warnings.warn(
+                f"this DataFrame has only {self.study.subject}, from {self.tally.samples:,} of the "
+                f"job's {total:,} samples, so any other fates are missing from the shares. Pass "
+                'the run, or load it with status="all".',
+                stacklevel=4,
+            )
 
     def batches(self, columns: Sequence[str] | None, status: str = ACCEPTED) -> Iterator[pa.Table]:
         for table in self._frame.tables(columns and [*columns, "status"]):

@@ -64,6 +64,8 @@ def moments(
             row[f"{label}_count"] = int(cell.count + cell.infinite)
             row |= {f"{label}_mean": mean, f"{label}_variance": variance}
             reasons += [f"{label}: {reason}"] if reason else []
+        if (horizon := results.column(name, any_number=True).censored_at) is not None:
+            reasons.append(f"only where it is reached by t = {horizon:g}")
         table[name] = row | {"reason": "; ".join(reasons) or None}
     return pd.DataFrame(list(table.values()), pd.Index(list(table), name="column"))
 

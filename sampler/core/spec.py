@@ -78,8 +78,9 @@ class Spec(Table):
         A kind whose rows depend on the order of a table's keys adds that order.
         """
         flat = _flatten(self.as_job(), "")
-        flat.pop("table.first_row", None)  # the digest covers it
-        flat.pop("table.notes", None)
+        # The digest covers these.
+        for key in ("first_row", "distinct", "notes"):
+            flat.pop(f"table.{key}", None)
         return flat
 
 

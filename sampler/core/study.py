@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from functools import cached_property
@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.copies import labels_of
 from sampler.core.errors import InputError
 from sampler.core.spec import Spec
 
@@ -132,21 +133,38 @@ class Facts(NamedTuple):
 class Design(NamedTuple):
     """Which of a study's rows are independent of one another, and how much each counts.
 
-    A unit is what was drawn independently: a row of the job's table, or else a sample.
+    A unit is what was drawn independently: a row of the job's table with any copies of it, or else
+    a sample.
     """
 
     points: int = 1  # Sample i lies at grid point i modulo these, which include the table's rows.
     table_rows: int = 0
     has_repeats: bool = False  # A unit may have several rows.
     weight: str | None = None  # the column that weighs the rows
+    # If some of the table's rows are copies: its columns, and how many of its rows differ.
+    telling: tuple[str, ...] = ()
+    distinct: int | None = None
 
     @property
     def is_plain(self) -> bool:
         """Whether all rows are independent, and count alike."""
         return not (self.has_repeats or self.weight)
 
-    def units_of(self, samples: NDArray[np.int64]) -> NDArray[np.int64]:
-        return samples % self.table_rows if self.table_rows > 1 else samples
+    @property
+    def columns(self) -> list[str]:
+        """Those that give a row's weight and its unit."""
+        return [*filter(None, [self.weight]), *self.telling]
+
+    @property
+    def table_units(self) -> int:
+        return self.distinct or self.table_rows
+
+    def units_of(self, rows: Rows) -> NDArray[np.int64]:
+        """Each row's, numbered from 0."""
+        if self.telling:
+            return labels_of([rows.columns[name] for name in self.telling])
+        units = rows.sample % self.table_rows if self.table_rows > 1 else rows.sample
+        return np.unique(units, return_inverse=True)[1]
 
 
 class Study(ABC, Generic[SpecT]):
@@ -223,6 +241,10 @@ class Study(ABC, Generic[SpecT]):
     def bifurcations(self) -> list[Bifurcation] | None:
         """In order along the swept parameter; None for a job that is not such a sweep."""
         return None
+
+    def rows_at(self, name: str, values: Sequence[float]) -> Rows:
+        """Those of a sweep that has bifurcations, had this swept parameter these values instead."""
+        raise NotImplementedError
 
     def step_changes(self) -> list[StepChange]:
         """Empty if too few samples can be computed again to tell."""

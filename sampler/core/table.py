@@ -3,12 +3,13 @@
 import hashlib
 import io
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sampler.core.copies import distinct_draws
 from sampler.core.errors import InputError
 
 MOST_ROWS, MOST_CELLS = 1_000_000, 50_000_000
@@ -33,6 +34,7 @@ class ParameterRows:
     weight: str | None = None  # the heading of the column that weighs the rows
     weights: NDArray[np.float64] | None = field(default=None, compare=False, repr=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # what its reader warns of
+    distinct: int | None = field(default=None, compare=False)  # its rows, if some are copies
 
     @classmethod
     def of(
@@ -49,7 +51,8 @@ class ParameterRows:
         if weights is not None:
             digest.update(weights.astype("<f8").data)
         rows, first_row = values.shape[1], tuple(values[:, 0].tolist())
-        return cls(names, rows, digest.hexdigest(), first_row, values, (), weight, weights)
+        table = cls(names, rows, digest.hexdigest(), first_row, values, (), weight, weights)
+        return replace(table, distinct=distinct_draws(values))
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -76,6 +79,8 @@ class ParameterRows:
         )
         if self.weight:
             description["weight"] = self.weight
+        if self.distinct:
+            description["distinct"] = self.distinct
         if self.notes:
             description["notes"] = list(self.notes)
         description.table = self

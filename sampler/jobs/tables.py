@@ -43,6 +43,8 @@ class TableSettings(Table):
     """The column that weighs the rows, as in an importance sample. By default all count alike."""
     rows: Annotated[int, *count(1, MOST_ROWS)] | None = None
     """Written by moduli into a run's job.json: how many rows the table has."""
+    distinct: Annotated[int, *count(1, MOST_ROWS)] | None = None
+    """Written by moduli, if some rows are copies of others: how many differ."""
     first_row: Items[Number] | None = None
     """Written by moduli: the first row's values."""
     sha256: Annotated[str, Field(max_length=64)] | None = None
@@ -205,6 +207,8 @@ def _check_weight_column(weight: str, names: list[str], place: str) -> None:
 
 
 def _hint(name: str, names: list[str]) -> str:
+    if (array := name.rpartition("_")[0]) in names and {"chain", "draw"} <= set(names):
+        return f"save the posterior with a row for each draw, and a column for each of {array}"
     for heading in names:
         if (usable := name_for(heading)) != heading and f"{usable}_".startswith(f"{name}_"):
             return f"write {usable} for the column {quote(heading)}"
@@ -235,7 +239,8 @@ def _to_table(given: Any) -> UnreadTable:
     if not (settings.rows and settings.sha256 and 0 < len(columns) == len(first_row)):
         raise ValueError("give file or csv")
     described = ParameterRows(columns, settings.rows, settings.sha256, first_row)
-    return UnreadTable(settings, replace(described, weight=settings.weight, notes=settings.notes))
+    recorded = settings.model_dump(include={"weight", "notes", "distinct"})
+    return UnreadTable(settings, replace(described, **recorded))
 
 
 def with_table_read(document: dict[str, Any], files: Files) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """A job's parameters: numbers, distributions, sweeps, a table, and expressions of one another."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 import sympy
@@ -134,6 +135,13 @@ class Parameters:
         """The values that a swept parameter takes, with neighbours side by side."""
         points = self.grids[name]
         return np.sort(points) if self.variations[name].is_list else points.copy()
+
+    def with_grid(self, name: str, points: Sequence[float]) -> Self:
+        """The same, but that `draw` gives a swept parameter these values."""
+        moved = copy.copy(self)
+        moved.grids = self.grids | {name: np.array(points)}
+        moved.grid_points = self.grid_points // len(self.grids[name]) * len(points)
+        return moved
 
     def columns(self, *, derived: bool = True) -> list[Column]:
         """The varying parameters' columns, and with `derived` those of the expressions."""

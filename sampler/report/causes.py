@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from sampler.analysis.outcomes import Outcome
 from sampler.core.study import ACCEPTED
 from sampler.report.wording import between, effect, interval, listed, percent, sentence
+from sampler.statistics.confounding import Tie
 from sampler.statistics.drivers import Driver
 from sampler.statistics.effects import NO, YES
-from sampler.statistics.fates import COEXIST, REGIME
+from sampler.statistics.fates import COEXIST, EXTINCT, REGIME, UNDECIDED, Fate
 from sampler.statistics.shapes import RISES
 from sampler.statistics.targets import ANY_STABLE, IS_ACCEPTED, STABLE, parameters_of, treatments_of
 
+MOST_OUTCOMES = 4
 _MOST_DRIVERS = 3
+# After this many losses, the motion is explained before any more.
+_LEADING_LOSSES = 2
 # A parameter is named only if it explains this much, however sure its effect is,
 _WORTH_NAMING = 0.02
 # and a pair only if it adds this much.
@@ -22,6 +26,8 @@ _MISLEADING = 0.05
 _BORROWED = 0.5
 # or that has at least this correlation with another.
 _CLOSE_TIE = 0.3
+# A threshold is said to decide an outcome only if it surely explains this much.
+_DECISIVE = 0.9
 # Rejections in fewer than this share of the samples are no finding.
 _FEW_REJECTED = 0.02
 
@@ -43,7 +49,14 @@ def worth_explaining(outcomes: Sequence[Outcome]) -> list[Outcome]:
         o for at, o in enumerate(verdicts) if not any(_are_alike(o, e) for e in verdicts[:at])
     ]
     chosen = verdicts or varying
-    return sorted(chosen, key=lambda each: (not _has_cause(each), each.target.name != COEXIST))
+    losses = [each for each in chosen if each.target.name.endswith(EXTINCT)]
+    losses.sort(key=lambda each: -each.mean.value)
+    places = {each.target.name: at for at, each in enumerate(losses)}
+    places = {name: at + (at >= _LEADING_LOSSES) for name, at in places.items()} | {COEXIST: -1}
+    return sorted(
+        chosen,
+        key=lambda each: (not _has_cause(each), places.get(each.target.name, _LEADING_LOSSES)),
+    )
 
 
 def named_drivers(outcome: Outcome) -> dict[str, Driver]:
@@ -73,6 +86,11 @@ def explanation(outcome: Outcome, *, says_if_none: bool = True) -> str:
         shapes = listed([effect(each.shape, name) for name, each in tied.items()])
         opening = "" if clear else opening
         said.append(sentence(f"{opening}with the other parameters fixed, {noun} {shapes}"))
+    said += [
+        f"The effect of {name} reverses along {each.reverses_with}, so look at each treatment."
+        for name, each in named.items()
+        if each.reverses_with
+    ]
     said += _ties(outcome, tied, swept)
     said += _pair(outcome, swept, is_first=not said)
     if said or not says_if_none:
@@ -88,6 +106,15 @@ def explanation(outcome: Outcome, *, says_if_none: bool = True) -> str:
     return sentence(f"{opening}no parameter alone {size} {noun}")
 
 
+def despite_losses(outcome: Outcome) -> str:
+    """The opening for a motion that may be that of the survivors alone."""
+    if outcome.target.column != REGIME:
+        return ""
+    fates = (Fate.named(label) for label in outcome.tally.fates if label != UNDECIDED)
+    has_losses = any(lost and f"{REGIME}={regime}" == outcome.target.name for regime, lost in fates)
+    return "with or without a loss, " * has_losses
+
+
 def _has_cause(outcome: Outcome) -> bool:
     return bool(
         named_drivers(outcome) or (outcome.study.is_random and _pair(outcome, set(), is_first=True))
@@ -101,7 +128,7 @@ def _opening(outcome: Outcome, has_treatments: bool) -> str:
         is_accepted = count == outcome.tally.statuses[ACCEPTED]
         whom = outcome.study.subject if is_accepted else "samples in which it is known"
         among = f"among the {count:,} {whom}, "
-    return "within the treatments, " * has_treatments + among
+    return "within the treatments, " * has_treatments + among + despite_losses(outcome)
 
 
 def _effects(outcome: Outcome, drivers: dict[str, Driver]) -> str:
@@ -110,13 +137,18 @@ def _effects(outcome: Outcome, drivers: dict[str, Driver]) -> str:
         ranges = outcome.effects.moments[:, outcome.effects.columns.index(name)]
         extent = float(ranges.high.max() - ranges.low.min())
         side = "above" if first.shape == RISES else "below"
+        where = f"{outcome.words.plural} exactly where {name} is {side}"
+        where += f" {between(*first.threshold, extent)}"
+        if first.share.low >= _DECISIVE:
+            return f"is decided by {name}: samples {where}"
         return (
-            f"is decided by {name}: samples {outcome.words.plural} exactly where {name} is {side} "
-            f"{between(*first.threshold, extent)}"
+            f"{effect(first.shape, name)}. These samples {where}, but too few lie on one side to "
+            "show that nothing else matters"
         )
     share = first.share
     amount = f"{percent(share.value)} of its variance"
-    if share.high - share.value > 2 * (share.value - share.low) and share.reason:
+    is_open = share.high - share.value > 2 * (share.value - share.low) and share.reason
+    if is_open and share.low >= _WORTH_NAMING:
         amount = f"at least {percent(share.low)} of its variance"
     elif share.low < share.high:
         amount += f" (95% interval {interval(share)})"
@@ -127,25 +159,20 @@ def _effects(outcome: Outcome, drivers: dict[str, Driver]) -> str:
 
 def _ties(outcome: Outcome, named: dict[str, Driver], swept: set[str]) -> list[str]:
     """Which parameters go together: of those named, and of those that only seem to matter."""
-    descriptions, pairs = _descriptions(outcome), dict[frozenset[str], tuple[str, str, float]]()
+    descriptions, pairs = _descriptions(outcome), dict[frozenset[str], tuple[str, Tie]]()
     for name, driver in outcome.drivers.items():
         seems_to = driver.is_associated and not driver.shape and name not in descriptions
         seems_to = seems_to and driver.share.value >= _MISLEADING and name not in swept
         if driver.tie and (name in named or seems_to):
-            pairs.setdefault(frozenset([name, driver.tie.partner]), (name, *driver.tie))
+            pairs.setdefault(frozenset([name, driver.tie.partner]), (name, driver.tie))
     shown = list(pairs.values())[:_MOST_DRIVERS]
     if not shown:
         return []
-    ties = [f"{name} with {partner} ({_strength(r)})" for name, partner, r in shown]
+    ties = [f"{name} with {tie.partner} ({tie.strength})" for name, tie in shown]
     said = f"In these samples {listed(ties).replace(' with ', ' goes along with ', 1)}"
     if not named_drivers(outcome):
         return [f"{said}, and their effects on {outcome.words.noun} cannot be told apart."]
     return [f"{said}, so a plot against one alone can mislead."]
-
-
-def _strength(correlation: float) -> str:
-    is_telling = abs(correlation) >= _CLOSE_TIE / 2
-    return f"r = {correlation:.2f}" if is_telling else "weakly, or on a curve"
 
 
 def _pair(outcome: Outcome, swept: set[str], *, is_first: bool) -> list[str]:
@@ -155,7 +182,8 @@ def _pair(outcome: Outcome, swept: set[str], *, is_first: bool) -> list[str]:
         is_own = all(each.shape or not each.tie for each in drivers)
         if is_sure and is_own and share.value >= _STRONG_PAIR and not set(names) <= swept:
             what = f"of the variance of {outcome.words.noun}" if is_first else "more"
-            return [f"Together, {listed(names)} explain {percent(share.value)} {what}."]
+            doubt = f" (95% interval {interval(share)})" * (share.low < share.high)
+            return [f"Together, {listed(names)} explain {percent(share.value)} {what}{doubt}."]
     return []
 
 

@@ -9,7 +9,7 @@ from sampler.analysis.outcomes import Outcome, outcomes_of
 from sampler.analysis.words import words_for
 from sampler.core.study import ACCEPTED
 from sampler.report.blocks import Block, Heading, Items, Paragraph, Table
-from sampler.report.causes import asked, named_drivers, worth_explaining
+from sampler.report.causes import MOST_OUTCOMES, asked, named_drivers, worth_explaining
 from sampler.report.coexistence import FateShares
 from sampler.report.headline import with_own_sentence
 from sampler.report.summarizing import summarize
@@ -197,7 +197,7 @@ def _effects(entries: list[_Entry]) -> Iterator[_Claim]:
     """Those that a headline could name, each with the shape that it has there."""
     named: dict[tuple[str, str], str | None] = {}
     for entry in entries:
-        for outcome in worth_explaining(list(entry.outcomes.values()))[:_LEADING_IN_EACH]:
+        for outcome in worth_explaining(list(entry.outcomes.values()))[:MOST_OUTCOMES]:
             for name, driver in list(named_drivers(outcome).items())[:_LEADING_IN_EACH]:
                 named.setdefault((outcome.words.noun, name), driver.shape)
     for (noun, name), shape in named.items():

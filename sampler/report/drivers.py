@@ -12,17 +12,17 @@ from sampler.analysis.outcomes import Outcome, outcomes_of
 from sampler.analysis.presentation import Section
 from sampler.analysis.results import Results
 from sampler.analysis.sensitivity import driver_table
-from sampler.report.causes import named_drivers, worth_explaining
+from sampler.report.causes import MOST_OUTCOMES, named_drivers, worth_explaining
 from sampler.statistics.targets import treatments_of
 
-_MOST_OUTCOMES, _MOST_BARS, _MOST_CURVES = 4, 15, 4
+_MOST_BARS, _MOST_CURVES = 15, 4
 
 
 def driver_sections(results: Results) -> Iterator[Section]:
     found = outcomes_of(results.study, results.whole_tally)
     measured = [each for each in found if any(d.share.value >= 0 for d in each.drivers.values())]
     # A number is explained only where no verdict varies, as when every sample is stable.
-    chosen = worth_explaining(measured)[:_MOST_OUTCOMES]
+    chosen = worth_explaining(measured)[:MOST_OUTCOMES]
     for outcome in chosen:
         yield from _explained(results, outcome)
         if outcome is chosen[0]:

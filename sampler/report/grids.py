@@ -8,6 +8,7 @@ from sampler.core.study import Study
 from sampler.report.causes import asked
 from sampler.report.ranges import Grid
 from sampler.report.wording import listed, percent
+from sampler.runs.findings import Thresholds
 from sampler.statistics.effects import NO, YES
 from sampler.statistics.fates import COEXIST, EXTINCT, REGIME
 from sampler.statistics.targets import IS_ACCEPTED, STABLE, treatments_of
@@ -30,7 +31,7 @@ _WHAT_HAPPENS = {
 
 
 def on_the_grid(
-    study: Study[Any], verdicts: Sequence[Outcome], points: Sequence[Point]
+    study: Study[Any], verdicts: Sequence[Outcome], thresholds: Thresholds
 ) -> list[str]:
     """`verdicts` are the indicators that some row has."""
     names, rows = [column.name for column in treatments_of(study)], verdicts[0].rows
@@ -39,7 +40,7 @@ def on_the_grid(
         return [f"{o.words.clause} in {percent(o.mean.value)} of the grid's rows." for o in told]
     grid, said = Grid({name: rows.columns[name] for name in names}), dict[str, str]()
     for outcome in told[:_MOST_OUTCOMES]:
-        where = grid.where(outcome.target.values(rows), _edges(outcome, names, points))
+        where = grid.where(outcome.target.values(rows), thresholds.get(outcome.target.name, ()))
         # That there is a state at all is no news where there is a stable one.
         if outcome.target.name != IS_ACCEPTED or not any(
             each.endswith(f"{where}.") for each in said.values()
@@ -85,12 +86,3 @@ def _order(outcome: Outcome) -> tuple[int, int]:
     if target.name == COEXIST or target.name.endswith(EXTINCT):
         return int(target.name != COEXIST), -int(outcome.effects.totals[YES])
     return (2, target.code or 0) if target.column == REGIME else (3, 0)
-
-
-def _edges(outcome: Outcome, names: list[str], points: Sequence[Point]) -> list[float]:
-    """The bifurcations at which this outcome may change. Chaos sets in at none that is located."""
-    name = outcome.target.name
-    if len(names) > 1 or name in (f"{REGIME}=chaos", "synchronous"):
-        return []
-    fitting = (point for point in points if point["type"] != "doubling" or name == STABLE)
-    return sorted({round(float(point[names[0]]), 12) for point in fitting if names[0] in point})

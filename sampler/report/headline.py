@@ -9,17 +9,16 @@ from sampler.analysis.words import words_for
 from sampler.core.errors import quote
 from sampler.core.study import ACCEPTED, Extent, Facts, Study
 from sampler.report import grids
-from sampler.report.causes import asked, explanation, worth_explaining
+from sampler.report.causes import MOST_OUTCOMES, asked, explanation, worth_explaining
 from sampler.report.coexistence import FateShares
-from sampler.report.grids import Point
 from sampler.report.treatments import compared
 from sampler.report.wording import interval, listed, percent, sentence
+from sampler.runs.findings import Findings, Thresholds
 from sampler.statistics.effects import YES
 from sampler.statistics.fates import COEXIST, EXTINCT, REGIME, UNDECIDED, Fate
 from sampler.statistics.tally import Tally
 from sampler.statistics.targets import ANY_STABLE, IS_ACCEPTED, STABLE, treatments_of
 
-_MOST_OUTCOMES = 4
 _SETTLES = {
     "steady": "comes to rest",
     "cycle": "settles to a cycle",
@@ -35,7 +34,7 @@ def headline(
     tally: Tally,
     outcomes: Sequence[Outcome],
     traits: Mapping[str, float],
-    points: Sequence[Point],
+    findings: Findings,
 ) -> list[str]:
     """The first sentence is the answer, and those after it say why.
 
@@ -44,7 +43,7 @@ def headline(
         tally: The run's.
         outcomes: Its main outcomes.
         traits: The share of the accepted rows that have each trait.
-        points: A sweep's bifurcations.
+        findings: Those of a sweep say where it bifurcates.
     """
     pooled = tally.pooled
     cells = zip(pooled.count.tolist(), pooled.low.tolist(), pooled.high.tolist(), strict=True)
@@ -56,11 +55,11 @@ def headline(
         return [_only_sample(study, tally, verdicts), *_hidden_stable_states(verdicts), *remarks]
     if not treatments_of(study):
         return [*_ensemble(study, tally, verdicts), *remarks, *_footnotes(study, tally)]
-    said = _sweep(study, tally, verdicts, points)
+    said = _sweep(study, tally, verdicts, findings.thresholds or {})
     # Where no verdict changes, what the study remarks on is the sweep's finding.
     is_uniform = not study.is_random and all(each.effects.is_constant for each in verdicts)
     said = [*remarks, *said] if is_uniform else [*said, *remarks]
-    return [*said, *grids.bifurcations(study, points), *_footnotes(study, tally)]
+    return [*said, *grids.bifurcations(study, findings.points or ()), *_footnotes(study, tally)]
 
 
 def with_own_sentence(tally: Tally, verdicts: Sequence[Outcome]) -> list[Outcome]:
@@ -84,13 +83,13 @@ def _ensemble(study: Study[Any], tally: Tally, verdicts: Sequence[Outcome]) -> l
         said += [_share(study, tally, outcome) for outcome in told]
     else:
         said = _shares(study, tally, told) + _hidden_stable_states(verdicts)
-    explained = [each for each in worth_explaining(verdicts) if each.drivers][:_MOST_OUTCOMES]
+    explained = [each for each in worth_explaining(verdicts) if each.drivers][:MOST_OUTCOMES]
     causes = (explanation(each, says_if_none=each is explained[0]) for each in explained)
     return [*said, *filter(None, causes)]
 
 
 def _sweep(
-    study: Study[Any], tally: Tally, verdicts: Sequence[Outcome], points: Sequence[Point]
+    study: Study[Any], tally: Tally, verdicts: Sequence[Outcome], thresholds: Thresholds
 ) -> list[str]:
     treatments = treatments_of(study)
     if not verdicts:
@@ -100,14 +99,14 @@ def _sweep(
             f"Over the sweep of {names}, {accepted:,} of {rows:,} rows {study.acceptance.plural}."
         ]
     if not study.is_random:
-        return grids.on_the_grid(study, verdicts, points) + _hidden_stable_states(verdicts)
+        return grids.on_the_grid(study, verdicts, thresholds) + _hidden_stable_states(verdicts)
     varying = worth_explaining(verdicts)
     if not varying:
         return [*_ensemble(study, tally, verdicts), "That is so in every treatment."]
     together = [each for each in verdicts if each.target.name == COEXIST]
     # Coexistence comes first, then the losses, and then the rest.
     told = [*together, *sorted(varying, key=lambda each: not each.target.name.endswith(EXTINCT))]
-    told = list({each.target.name: each for each in told}.values())[:_MOST_OUTCOMES]
+    told = list({each.target.name: each for each in told}.values())[:MOST_OUTCOMES]
     said = [
         f"{each.words.clause} in {percent(each.mean.value)} of the samples, in every treatment."
         if each.effects.is_constant
@@ -150,7 +149,12 @@ def _footnotes(study: Study[Any], tally: Tally) -> list[str]:
         )
     if design.weight:
         said.append(f"Shares are weighted by the table's column {quote(design.weight)}.")
-    if design.has_repeats and design.table_rows > 1 and tally.samples > design.table_rows:
+    if design.distinct:
+        said.append(
+            f"Some of the table's {design.table_rows:,} rows are copies, so intervals take the "
+            f"{design.distinct:,} that differ for the independent draws."
+        )
+    elif design.has_repeats and design.table_rows > 1 and tally.samples > design.table_rows:
         said.append(
             f"Intervals take the table's {design.table_rows:,} rows for the independent draws."
         )

@@ -47,9 +47,9 @@ def _shared_figures(results: Results, summary: Summary) -> Iterator[Section]:
         targets = [STABLE, *[r for r in tally.responses[:1] if not tables.domination(tally, r)]]
         yield Section(
             "Correlations with stability",
-            "Blue bars go with stability, and orange ones with instability. Lines are 95% intervals. "
-            "A correlation misses an effect that peaks or dips, and is no cause: it also shows the "
-            "effects of any parameters that go along with this one.",
+            "Blue bars go with stability, and orange ones with instability. Lines are 95% "
+            "intervals. A correlation misses an effect that peaks or dips, and is no cause: it "
+            "also shows the effects of any parameters that go along with this one.",
             figures.plot_correlations(results, targets),
             pd.concat({t: tables.correlations(results, t) for t in targets}, axis=1).pipe(_flat),
         )
@@ -84,11 +84,12 @@ def _shared_tables(results: Results, summary: Summary) -> Iterator[Section]:
     counts = pd.DataFrame({"rows": summary.counts}).query("rows > 0")
     counts["share"] = (counts.rows / rows).map("{:.1%}".format)
     counts["meaning"] = [summary.meanings[status] for status in counts.index]
-    yield Section("Rows by status", table=counts)
+    text = "Each row counts once here, whatever its weight." * bool(results.study.design.weight)
+    yield Section("Rows by status", text, table=counts)
     if summary.regimes and summary.total > 1:
         fates = pd.DataFrame({"rows": summary.regimes})
         fates["share"] = (fates.rows / rows).map("{:.1%}".format)
-        yield Section("Rows by fate", table=fates)
+        yield Section("Rows by fate", text, table=fates)
     if summary.counts[ACCEPTED] and summary.total > 1:
         yield _moments(results, summary)
 
@@ -100,8 +101,13 @@ def _moments(results: Results, summary: Summary) -> Section:
     empty = [name for name in classes if not table[f"{name} count"].any()]
     table = table.drop(columns=[name for name in table if name.split()[0] in empty])
     counts = table[[name for name in table if name.endswith(" count")]]
-    # A count of 0 or 1 explains an empty cell by itself, so only an overflow needs its reason.
-    reasons = table.pop("reason").fillna("").str.findall(r"\w+: [^;]*overflowed").map("; ".join)
+    # A count of 0 or 1 explains an empty cell by itself, so it needs no reason.
+    reasons = (
+        table.pop("reason")
+        .fillna("")
+        .str.findall(r"\w+: [^;]*overflowed|only where[^;]*")
+        .map("; ".join)
+    )
     table = table.assign(note=reasons.where(reasons != ""))[counts.any(axis=1)]
     if not results.study.has_stability:
         table, empty = table.rename(columns=lambda name: name.split()[-1]), []

@@ -74,7 +74,7 @@ def summarize(study: Study[Any], tally: Tally | None, findings: Findings | None 
         notes=[*_incomplete(study, samples), *_mixed(study, tally), *study.warnings()]
         + [*notes_on(findings), *study.advice(counts, stable)]
         + (_lacking(study, found) if tally else []),
-        headline=headline(study, tally, found, shares, findings.points or ()) if tally else [],
+        headline=headline(study, tally, found, shares, findings) if tally else [],
         subject=study.subject,
         meanings={status: study.meanings[status] for status in counts},
         swept=[column.name for column in treatments_of(study)],
@@ -82,6 +82,7 @@ def summarize(study: Study[Any], tally: Tally | None, findings: Findings | None 
         outcomes={each.target.name: _outcome(each) for each in found},
         ranked=next((each.target.name for each in ranked), None),
         bifurcations=findings.points,
+        thresholds=findings.thresholds,
         half_step=findings.halvings,
     )
 

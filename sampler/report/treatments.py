@@ -8,6 +8,7 @@ import numpy as np
 
 from sampler.analysis.outcomes import Outcome, gain_of, mean_of
 from sampler.core.study import Column
+from sampler.report.causes import despite_losses
 from sampler.report.wording import effect, interval, listed, percent, sentence
 from sampler.statistics.estimates import Estimate, normal_quantile
 from sampler.statistics.histograms import Bins
@@ -37,6 +38,7 @@ def compared(outcome: Outcome, treatments: Sequence[Column]) -> str:
     shares, noun = _shares_by_treatment(outcome, treatments[:2]), outcome.words.noun
     pooled = [c.name for c in treatments if not any(f"{c.name} = " in place for place in shares)]
     over = f", each over all {listed(pooled)}" if pooled else ""
+    noun = despite_losses(outcome) + noun
     if outcome.is_selected:
         noun = f"among the rows in which it is known, {noun}"
 

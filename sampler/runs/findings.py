@@ -1,15 +1,20 @@
 """What a finished run's summary says beyond its tally. It comes from the job, not the rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
 from sampler.core.errors import ModuliError
-from sampler.core.study import Study
-from sampler.statistics.targets import treatments_of
+from sampler.core.study import Bifurcation, Study
+from sampler.statistics.targets import main_targets, treatments_of
 
 Points = list[dict[str, str | float]]
+Thresholds = dict[str, list[float]]
+
+# An outcome is compared this far to each side of a bifurcation, as a share of the grid's step.
+_BESIDE = 0.01
 
 
 class Halving(BaseModel):
@@ -26,6 +31,7 @@ class Halving(BaseModel):
 
 class Findings(NamedTuple):
     points: Points | None = None
+    thresholds: Thresholds | None = None
     halvings: dict[str, Halving] | None = None
     failure: str | None = None
 
@@ -47,6 +53,25 @@ def find(study: Study[Any]) -> Findings:
         return Findings(failure=f"The bifurcations could not be located: {error}")
     if found is None:
         return Findings()
-    return Findings(
-        [{"type": each.type, each.parameter: each.value, **each.others} for each in found]
-    )
+    points: Points = [{"type": e.type, e.parameter: e.value, **e.others} for e in found]
+    is_single = bool(found) and len(treatments_of(study)) == 1
+    return Findings(points, _thresholds(study, found) if is_single else None)
+
+
+def _thresholds(study: Study[Any], found: Sequence[Bifurcation]) -> Thresholds:
+    """A bifurcation may lie on a branch that the start does not lead to, and so change nothing."""
+    name, values = found[0].parameter, np.unique([each.value for each in found])
+    (axis,) = (column.axis for column in study.columns if column.name == name)
+    positions = axis.position(values)
+    below, above = axis.value(positions - _BESIDE), axis.value(positions + _BESIDE)
+    rows = study.rows_at(name, np.append(below, above).tolist())
+    thresholds = {}
+    for target in filter(lambda each: each.is_indicator, main_targets(study)):
+        holds = target.values(rows)
+        # Where several rows lie at a point, as from a grid of starts, it may hold in any.
+        before, after = (
+            [np.fmax.reduce(holds[rows.columns[name] == value]) for value in side]
+            for side in (below, above)
+        )
+        thresholds[target.name] = values[np.abs(np.subtract(before, after)) == 1].tolist()
+    return thresholds

@@ -4,7 +4,7 @@ import contextlib
 
 from pydantic import BaseModel, ValidationError
 
-from sampler.runs.findings import Finder, Findings, Halving, Points, find, has_findings
+from sampler.runs.findings import Finder, Findings, Halving, Points, Thresholds, find, has_findings
 from sampler.runs.run import SUMMARY, Run
 from sampler.statistics import estimates
 from sampler.statistics.tally import Tally
@@ -88,6 +88,8 @@ class Summary(BaseModel):
     """The outcome whose drivers are shown: the first that has a clear one."""
     bifurcations: Points | None = None
     """Each has its `type` and the swept parameters. Null unless the run is a finished sweep."""
+    thresholds: Thresholds | None = None
+    """For each outcome of a single sweep, the bifurcations at which it was seen to change."""
     half_step: dict[str, Halving] | None = None
     """How some results change at half the time step. Null but for a finished run of noise."""
 
@@ -108,5 +110,5 @@ def _stored_findings(run: Run) -> Findings:
         with contextlib.suppress(ValidationError):
             stored = Summary.model_validate_json(run.folder.read(SUMMARY))
             if stored.total == run.study.total:
-                return Findings(stored.bifurcations, stored.half_step)
+                return Findings(stored.bifurcations, stored.thresholds, stored.half_step)
     return Findings()

@@ -21,6 +21,8 @@ from sampler.statistics.observations import Observations
 _FALSE_TIES = 0.005
 # A weaker correlation lends a parameter less than 0.1% of another's share.
 _LEAST_TIE = 0.03
+# A smaller correlation is not quoted, since the tie may be a curve that it misses.
+_TELLING_TIE = 0.15
 # A regression has one term for this many units, and no more terms than this in all.
 _UNITS_FOR_A_TERM = 8
 _MOST_TERMS = 128
@@ -37,6 +39,11 @@ _LEAST_SPREAD = 0.2
 class Tie(NamedTuple):
     partner: str
     correlation: float  # Spearman's
+
+    @property
+    def strength(self) -> str:
+        is_telling = abs(self.correlation) >= _TELLING_TIE
+        return f"r = {self.correlation:.2f}" if is_telling else "weakly, or on a curve"
 
 
 class Residuals(NamedTuple):

@@ -17,7 +17,7 @@ from sampler.statistics.confounding import Confounding, Tie
 from sampler.statistics.effects import NO, YES, Effects
 from sampler.statistics.estimates import Estimate
 from sampler.statistics.observations import Observations
-from sampler.statistics.shapes import FALLS, RISES, VARIES, evidence_in, shape_of
+from sampler.statistics.shapes import DIPS, FALLS, PEAKS, RISES, VARIES, evidence_in, shape_of
 from sampler.statistics.variance import largest_first, share_of_variance, with_doubt
 
 # The chance that any idle parameter is given a shape, for one target. A headline explains four.
@@ -35,6 +35,9 @@ _CONFIRMED = 0.05
 _LEAST_OWN_SHARE = 0.002
 # Where k rows of the rarer class all lie beyond a threshold, it may blur this share over k.
 _UNSEEN_OVERLAP = 5.0
+# An effect is compared between up to this many stretches of a sweep.
+_STRETCHES = 4
+_OPPOSITES = ({RISES, FALLS}, {PEAKS, DIPS})
 
 
 class Driver(NamedTuple):
@@ -45,6 +48,7 @@ class Driver(NamedTuple):
     own_share: float = math.nan  # what it explains beyond the others, if it has a tie
     # If it alone decides a yes or no: the nearest values below and above the change.
     threshold: tuple[float, float] | None = None
+    reverses_with: str | None = None  # a swept parameter along which its effect turns round
 
 
 @dataclass(frozen=True)
@@ -140,6 +144,10 @@ def drivers(data: TargetData, columns: Sequence[Column]) -> dict[str, Driver]:
         found |= {each.name: _alone(data, each, FALSE_DRIVERS / len(family)) for each in family}
     if data.is_random and data.seen and len(others) > 1:
         found |= _with_others_fixed(data, others, found)
+    for column in others:
+        driver = found[column.name]
+        if driver.shape and not driver.tie and (swept := _reversal(data, column, driver.shape)):
+            found[column.name] = driver._replace(shape=VARIES, reverses_with=swept)
     descriptions = {column.name for column in columns if column.is_description}
     order = sorted(found, key=lambda name: (name in descriptions, largest_first(found[name].share)))
     return {name: found[name] for name in order}
@@ -190,6 +198,28 @@ def _binning(data: TargetData, column: Column) -> Binning | str:
     unexplained = None if is_swept or data.unexplained is None else data.unexplained[is_known]
     binning = binnings.bin_rows(seen, values, unexplained, is_swept=is_swept)
     return binning or f"{column.name} is constant"
+
+
+def _reversal(data: TargetData, column: Column, pooled: str) -> str | None:
+    """The swept parameter in whose treatments the column has opposite effects, if there is one."""
+    if not (data.seen and data.unexplained is not None):
+        return None
+    values = data.values_of(column)
+    for swept in data.treatments:
+        stretches = binnings.group_ranks(data.seen.columns[swept.name], _STRETCHES)[0]
+        shapes = {pooled}
+        for stretch in np.unique(stretches):
+            inside = (stretches == stretch) & np.isfinite(values)
+            if np.count_nonzero(inside) < _LEAST_UNITS or not np.ptp(data.seen.values[inside]):
+                continue
+            seen = data.seen.where(inside)
+            if binning := binnings.bin_rows(seen, values[inside], data.unexplained[inside]):
+                evidence = evidence_in(binning.cells)
+                if evidence.chance < FALSE_DRIVERS / _STRETCHES:
+                    shapes.add(shape_of(binning.cells, evidence.least_share, evidence))
+        if any(both <= shapes for both in _OPPOSITES):
+            return swept.name
+    return None
 
 
 def _threshold(data: TargetData, column: Column, level: float) -> Driver | None:
@@ -291,9 +321,7 @@ def _beside(
 def _with_reason(driver: Driver, name: str) -> Driver:
     if not driver.tie or driver.threshold:
         return driver
-    partner, correlation = driver.tie
-    reason = (
-        f"{name} goes along with {partner} (r = {correlation:.2f}), so its share is not its own"
-    )
+    partner, strength = driver.tie.partner, driver.tie.strength
+    reason = f"{name} goes along with {partner} ({strength}), so its share is not its own"
     reasons = filter(None, [reason, driver.share.reason])
     return driver._replace(share=driver.share._replace(reason="; ".join(reasons)))

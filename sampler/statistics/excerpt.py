@@ -84,5 +84,5 @@ def excerpted(study: Study[Any]) -> list[str]:
     """The columns that a footer's excerpt has, besides the traits."""
     names = [column.name for column in parameters_of(study)]
     names += [target.column for target in main_targets(study)]
-    names += [*study.remarked, *filter(None, [study.design.weight])]
+    names += [*study.remarked, *study.design.columns]
     return [name for name in dict.fromkeys(names) if name not in (STABLE, STATUS)]

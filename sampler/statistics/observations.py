@@ -29,9 +29,7 @@ class Observations:
         """Of the rows that have a weight, and in which the target's `values` are finite."""
         weights = rows.columns.get(design.weight or "", np.ones(len(values)))
         weights = weights / np.fmax.reduce(weights, initial=np.finfo(float).tiny)
-        units = np.arange(len(values))
-        if design.has_repeats:
-            units = np.unique(design.units_of(rows.sample), return_inverse=True)[1]
+        units = design.units_of(rows) if design.has_repeats else np.arange(len(values))
         is_used = np.isfinite(values) & (weights > 0)
         weights = weights / (weights[is_used].mean() if is_used.any() else 1.0)
         return cls(values, weights, units, rows.columns, is_indicator).where(is_used)

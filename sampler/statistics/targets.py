@@ -90,7 +90,8 @@ def parse_target(study: Study[Any], given: Any, more: Sequence[Column] = ()) -> 
         raise InputError("target", f"{name} holds no names to choose from; give {name!r} alone")
     known = [STABLE] * study.has_stability + [name for name in columns if name not in labels]
     known += [f"{name}={label}" for name, each in labels.items() for label in each]
-    hint = suggest(given, known)
+    meant = [each for each in known if each.partition("=")[2] == given]
+    hint = f"did you mean {meant[0]!r}?" if meant else suggest(given, known)
     if (version := study.format_version) < FORMAT_VERSION:
         hint += f" (this run has only the columns of format {version}; run it again for later ones)"
     raise InputError("target", f"{quote(given)} is not a target; {hint}")

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from sampler.analysis import drawing
 from sampler.analysis.drawing import label_of_name
 from sampler.core.study import ACCEPTED
-from sampler.kinds.noise.study import EXTINCT, NoiseStudy
+from sampler.kinds.noise.remarks import EXTINCT
+from sampler.kinds.noise.study import NoiseStudy
 from sampler.kinds.shared.figures import side_legends
 
 # The envelope has about one bin for each pixel of its panel.

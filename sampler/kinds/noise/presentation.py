@@ -14,7 +14,8 @@ from sampler.analysis.presentation import Section
 from sampler.core.arrays import Floats, Indices
 from sampler.core.study import ACCEPTED, Rows
 from sampler.kinds.noise.path_figure import path_figure
-from sampler.kinds.noise.study import EXTINCT, NoiseStudy
+from sampler.kinds.noise.remarks import EXTINCT
+from sampler.kinds.noise.study import NoiseStudy
 from sampler.kinds.noise.survival import decay_rate, survival_curve
 from sampler.kinds.shared.figures import side_legends
 from sampler.kinds.shared.presentation import ModelPresentation
@@ -152,8 +153,8 @@ class NoisePresentation(ModelPresentation[NoiseStudy]):
 
     def _observed(self, rows: pd.DataFrame, values: Floats) -> Observations:
         samples, design = rows["sample"].to_numpy(), self.study.design
-        weights = {name: rows[name].to_numpy() for name in [design.weight] if name}
-        return Observations.of(design, Rows(samples, 0 * samples, 0 * samples, weights), values)
+        columns = {name: rows[name].to_numpy(float) for name in design.columns}
+        return Observations.of(design, Rows(samples, 0 * samples, 0 * samples, columns), values)
 
     def _losses(self) -> Iterator[Section]:
         lost = pd.concat(self._groups.values()).get(EXTINCT)

@@ -9,15 +9,40 @@ from sampler.core.study import Design, Rows
 from sampler.report.wording import listed, percent
 from sampler.statistics.observations import Observations
 
+EXTINCT = "extinct"  # the column that names the population which ended a trajectory
 _MOST_LOOKED_AT = 100
 # Of more treatments than this, the first and the last are told.
 _MOST_TOLD = 4
+_LEAST_FOR_A_MEDIAN = 10
 # Fewer late extinctions than this cannot show whether their rate is steady.
 _LEAST_EXTINCTIONS = 50
 # A rate follows a power of the swept parameter if at least this many treatments have one,
 _LEAST_FOR_A_POWER = 4
 # and if no logarithm of a rate misses the line by more than this many standard errors.
 _ON_THE_LINE = 3.0
+
+
+def on_losses(rows: Rows, swept: Sequence[str], design: Design, names: Sequence[str]) -> list[str]:
+    """When trajectories die out and, given the variables' `names`, which population ends them."""
+    said = {}
+    for at, is_in in _treatments(rows, swept).items():
+        times = np.where(is_in, rows.columns["extinction_time"], np.nan)
+        if len(dead := Observations.of(design, rows, times)) < _LEAST_FOR_A_MEDIAN:
+            continue
+        median = np.quantile(dead.values, 0.5, weights=dead.weights, method="inverted_cdf")
+        said[at] = (
+            f"Of the trajectories that die out{_place(swept, at)}, "
+            f"half do so by t = {float(f'{median:.3g}'):g}"
+        )
+        if names and EXTINCT in dead.columns:
+            shares = (
+                np.bincount(dead.columns[EXTINCT].astype(int), dead.weights) / dead.weights.sum()
+            )
+            order = np.argsort(-shares, kind="stable")[:_MOST_TOLD]
+            told = [f"{names[each]} in {percent(shares[each])}" for each in order if shares[each]]
+            said[at] += f", and the first loss is {listed(told)}"
+    ends = list(said)[:: max(len(said) - 1, 1)]
+    return [said[at] + "." for at in ends]
 
 
 def on_decay(rows: Rows, swept: Sequence[str], horizon: float) -> list[str]:

@@ -13,6 +13,7 @@ from sampler.core.errors import InputError
 from sampler.core.study import ACCEPTED, Column, Facts, Role, Rows, Stability, StepChange, Words
 from sampler.kinds.noise import remarks
 from sampler.kinds.noise.problem import NoiseProblem
+from sampler.kinds.noise.remarks import EXTINCT
 from sampler.kinds.noise.spec import NoiseSpec
 from sampler.kinds.noise.step_check import missed_pulses
 from sampler.kinds.noise.step_convergence import LEAST_PAIRS, step_changes
@@ -37,7 +38,6 @@ _MOST_CHECK_SECONDS = 30.0
 _SECONDS_TO_START = 1e-7
 _SECONDS_PER_UPDATE = 5e-9
 # The column that names the population which ended a trajectory.
-EXTINCT = "extinct"
 
 
 class TrajectoryStatus(IntEnum):
@@ -128,7 +128,8 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
 
     @property
     def remarked(self) -> tuple[str, ...]:
-        return ("extinction_time", *(self.observations(name)[-1] for name in self._marks))
+        lost = [EXTINCT] * any(c.name == EXTINCT and bool(c.labels) for c in self.columns)
+        return ("extinction_time", *lost, *(self.observations(name)[-1] for name in self._marks))
 
     @property
     def _marks(self) -> dict[str, float]:
@@ -140,6 +141,10 @@ class NoiseStudy(ParameterStudy[NoiseSpec]):
             said.append(f"To survive is to last until the horizon, t = {self.spec.horizon:g}.")
         if not (rows := facts.rows):
             return said
+        if self.problem.absorbing:
+            is_open = len(self.problem.absorbing) > 1 and EXTINCT in self.remarked
+            names = list(self.problem.system.variables) if is_open else []
+            said += remarks.on_losses(rows, swept, self.design, names)
         if self.problem.absorbing and not self.parameters.drawn:
             said += remarks.on_decay(rows, swept, self.spec.horizon)
         for name, mark in self._marks.items():

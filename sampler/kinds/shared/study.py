@@ -1,5 +1,6 @@
 """What the studies of users' own models share."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,7 +37,14 @@ class ParameterStudy(Study[SpecT]):
         table, points = self.parameters.table, self.parameters.grid_points
         if table is None:
             return Design(points)
-        return Design(points, table.rows, 1 < table.rows < self.total, table.weight)
+        has_repeats = bool(table.distinct) or 1 < table.rows < self.total
+        telling = table.columns if table.distinct else ()
+        return Design(points, table.rows, has_repeats, table.weight, telling, table.distinct)
+
+    def rows_at(self, name: str, values: Sequence[float]) -> Rows:
+        moved = copy.copy(self)
+        moved.parameters = self.parameters.with_grid(name, values)
+        return moved.compute(0, moved.parameters.grid_points)
 
     def weighed(self, rows: Rows) -> Rows:
         """With the column of weights, if the table has one."""

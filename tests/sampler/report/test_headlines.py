@@ -42,8 +42,8 @@ def test_an_ensemble_leads_with_its_regimes_and_names_enrichment(tmp_path):
     assert said == pytest.approx({w: 100 * is_so.mean() for w, is_so in shares.items()}, abs=0.7)
     assert summary.headline[0].startswith(f"N and P coexist in {1 - lost.mean():.0%} of 2,000")
     assert sum(summary.regimes.values()) == 2000
-    assert summary.headline[4].startswith("Cycling rises with K,")
-    assert summary.headline[5].startswith("The loss of P falls with K,")
+    assert summary.headline[4].startswith("The loss of P falls with K,")
+    assert summary.headline[5].startswith("Cycling rises with K,")
     assert sampler.sensitivity(tmp_path).low["r"] == 0  # neither boundary depends on r
     terminal = describe(summary, "")
     assert terminal.splitlines()[2] == summary.headline[0] and "table share" not in terminal
