@@ -44,10 +44,12 @@ def whole_runs() -> None:
 
 def summaries() -> None:
     study = read_study(JOB, [("store", "summary")])
-    times = best_seconds(
+    first, *times = best_seconds(
         lambda: write_part(study, Chunk(0, SUMMARY_SAMPLES), io.BytesIO()),
+        lambda: write_part(study, Chunk(SUMMARY_SAMPLES, 2 * SUMMARY_SAMPLES), io.BytesIO()),
         *(partial(with_numpy, block) for block in BLOCKS),
     )
+    print(f"The excerpt, which a run writes once: {first - times[0]:.2f} s")
     ours, *theirs = 1e9 * np.divide(times, SUMMARY_SAMPLES)
     print(
         f"Summary only: {ours:.0f} ns a sample. NumPy: {min(theirs):.0f} ns, in blocks of "
@@ -59,7 +61,7 @@ def stored_rows() -> None:
     study = read_study(JOB, [("store", "rows")])
     matrices = study.sampler.jacobians(study.parameters.draw(study.seed, 0, ROW_SAMPLES))
     times = best_seconds(
-        lambda: write_part(study, Chunk(0, ROW_SAMPLES), io.BytesIO()),
+        lambda: write_part(study, Chunk(ROW_SAMPLES, 2 * ROW_SAMPLES), io.BytesIO()),
         lambda: np.linalg.eigvals(matrices),
     )
     ours, theirs = 1e9 * np.divide(times, ROW_SAMPLES)
