@@ -160,6 +160,10 @@ def _leading_parameters(summaries: list[Summary]) -> list[str]:
 
 
 def _conclusions(entries: list[_Entry]) -> list[Block]:
+    blocks: list[Block] = []
+    if empty := [e.label for e in entries if not (e.outcomes or e.summary.counts[ACCEPTED])]:
+        blocks.append(Paragraph(f"Left out, having no classified sample: {', '.join(empty)}."))
+        entries = [entry for entry in entries if entry.label not in empty]
     shared, others = [], []
     for claim, wanted, found in itertools.chain(_majorities(entries), _effects(entries)):
         exceptions: dict[str, list[str]] = {}
@@ -174,9 +178,10 @@ def _conclusions(entries: list[_Entry]) -> list[Block]:
             others.append(f"{claim} in {found.count(wanted)} of {len(entries)} runs; {where}.")
         else:
             shared.append(f"{claim}.")
-    blocks: list[Block] = [Paragraph("None holds in every run.")]
     if shared:
-        blocks = [Paragraph("These hold in every run:"), Items(shared)]
+        blocks += [Paragraph("These hold in every run:"), Items(shared)]
+    else:
+        blocks.append(Paragraph("None holds in every run."))
     return [*blocks, Paragraph("These do not:"), Items(others)] if others else blocks
 
 

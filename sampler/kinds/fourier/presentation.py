@@ -14,6 +14,7 @@ from sampler.core.study import ACCEPTED, Stability
 from sampler.kinds.fourier.spec import SCALES, FourierSpec
 from sampler.kinds.fourier.study import FourierStudy, function_symbol
 from sampler.kinds.shared.coefficients import over_the_period, spectrum_of
+from sampler.report.wording import percent
 
 # Section 8 of Kuehn and Gross.
 _PAPER = {"starts": 110_000, "accepted": 63_587, "stable": 37_873, "unstable": 25_714}
@@ -42,11 +43,11 @@ class FourierPresentation(Presentation[FourierStudy]):
         ]
         if (positive := tally.traits["positive"] / accepted) < 1:
             caveats.append(
-                f"Only {positive:.1%} of the accepted samples keep their scale functions positive "
-                "through the period. The others cannot be cycles of a real population."
+                f"Of the accepted samples, {percent(positive, 1)} keep their scale functions "
+                "positive through the period. The others cannot be cycles of a real population."
             )
         if (collapsed := tally.traits["collapsed"] / accepted) > 0:
-            caveats.append(f"{collapsed:.1%} of them have collapsed to an equilibrium.")
+            caveats.append(f"Of them, {percent(collapsed, 1)} have collapsed to an equilibrium.")
         if not self.spec.closed_orbit:
             caveats.append(
                 "On a real cycle, the growth rates of prey and predator average zero. This job "

@@ -209,6 +209,14 @@ def test_a_comparison_has_the_headlines_shapes_and_shares(tmp_path):
     assert all(f"| {share} (" in three for share in shares)
 
 
+def test_a_run_without_a_verdict_does_not_deny_what_the_others_share(tmp_path):
+    computed(linear("a - 0.2", 3000, a=UNIT), tmp_path / "full")
+    computed(linear("sqrt(a - 2)", 30, a=UNIT), tmp_path / "empty")
+    shown = to_markdown(compare([Run.open(tmp_path / name) for name in ("full", "empty")]))
+    assert "Left out, having no classified sample: empty." in shown
+    assert "- Stability falls with a." in shown.partition("These hold in every run:")[2]
+
+
 def test_the_excerpt_is_bounded_even_and_the_same_for_any_chunks(tmp_path, monkeypatch):
     for name in ("_LEAST_SAMPLES", "_MOST_SAMPLES"):
         monkeypatch.setattr(excerpt, name, 500)
