@@ -123,10 +123,8 @@ class Results:
             target = parse_target(self.study, given, self.added)
         self.require([target.column])
         fates = Fates.of(self.study)
-        if target.column in (
-            STATUS,
-            *([FATE, SURVIVORS, COEXIST, *fates.columns] if fates else ()),
-        ):
+        of_fates = [FATE, SURVIVORS, COEXIST, *fates.columns] if fates else []
+        if target.column in (STATUS, *of_fates):
             self.check_fates()
         return target
 

@@ -49,14 +49,13 @@ def worth_explaining(outcomes: Sequence[Outcome]) -> list[Outcome]:
         o for at, o in enumerate(verdicts) if not any(_are_alike(o, e) for e in verdicts[:at])
     ]
     chosen = verdicts or varying
+    together = [each for each in chosen if each.target.name == COEXIST]
     losses = [each for each in chosen if each.target.name.endswith(EXTINCT)]
     losses.sort(key=lambda each: -each.mean.value)
-    places = {each.target.name: at for at, each in enumerate(losses)}
-    places = {name: at + (at >= _LEADING_LOSSES) for name, at in places.items()} | {COEXIST: -1}
-    return sorted(
-        chosen,
-        key=lambda each: (not _has_cause(each), places.get(each.target.name, _LEADING_LOSSES)),
-    )
+    placed = {each.target.name for each in together + losses}
+    others = [each for each in chosen if each.target.name not in placed]
+    ordered = [*together, *losses[:_LEADING_LOSSES], *others, *losses[_LEADING_LOSSES:]]
+    return sorted(ordered, key=lambda each: not _has_cause(each))
 
 
 def named_drivers(outcome: Outcome) -> dict[str, Driver]:

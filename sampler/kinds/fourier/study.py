@@ -77,9 +77,8 @@ class FourierStudy(Study[FourierSpec]):
         if facts.extents["min_scale"].high <= 0:
             remarks.append("No sample keeps those rates positive, as a real cycle does.")
         elif (physical := facts.traits.get("physical", 1.0)) < 1:
-            share = f"Only {percent(physical, 1)}".replace("Only under", "Under")
             remarks.append(
-                f"{share} of the accepted samples could be cycles of a real "
+                f"Of the accepted samples, {percent(physical, 1)} could be cycles of a real "
                 "population: the others have a negative rate, or have collapsed to an equilibrium."
             )
         return remarks

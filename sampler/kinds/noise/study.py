@@ -37,7 +37,6 @@ _MOST_CHECK_SECONDS = 30.0
 # The rough cost of starting a trajectory, and of one step of one variable in one patch.
 _SECONDS_TO_START = 1e-7
 _SECONDS_PER_UPDATE = 5e-9
-# The column that names the population which ended a trajectory.
 
 
 class TrajectoryStatus(IntEnum):

@@ -98,7 +98,7 @@ def claims(sentence, rows):
         yield found, 1, draws.status.eq("accepted").mean(), 0
     elif found := re.match(rf"(.*) at {SHARE} of the [\d,]+ grid points", sentence):
         yield found, 2, selected(rows, found[1]).mean(), 0
-    elif found := re.match(rf"Only {SHARE} of the accepted", sentence):
+    elif found := re.match(rf"Of the accepted samples, {SHARE} could be", sentence):
         accepted = rows[rows.status == "accepted"]
         yield found, 1, ((accepted.min_scale > 0) & (accepted.amplitude >= 0.01)).mean(), 0
     elif found := re.match(rf"The regime is undecided .*\({SHARE}\)", sentence):
