@@ -87,7 +87,7 @@ def claims(sentence, rows):
         assert float(found[2]) == pytest.approx(dead.extinction_time.quantile(0.5, "lower"), 0.006)
         for found in re.finditer(rf"(\w+) in {SHARE}", sentence):
             yield found, 2, dead.extinct.eq(found[1]).mean(), 0
-    elif re.match("Of |With or without a loss, [0-9]", sentence):
+    elif re.match("Of (?!the accepted)|With or without a loss, [0-9]", sentence):
         among = rows[selected(rows, "coexist") == 1] if "keep every" in sentence else rows
         for found in re.finditer(rf"{SHARE} (lose \w+|come to rest|cycle)", sentence):
             yield found, 1, selected(among, found[2]).mean(), 0
